@@ -12,6 +12,9 @@ Points = Mapping[str, Array]
 
 # Values per call of a model. Larger temporaries fall out of the processor's cache.
 CHUNK = 2**15
+# A longer table is taken one point at a time, and then the cost of a call outweighs that of the
+# cache. It is cut into blocks of so many rows.
+BLOCK_ROWS = 2**17
 # NumPy copies rows shorter than its buffer before it broadcasts them. With the default of 8,192
 # values, that makes a model of a few thousand rows half as slow again.
 BUFFER = 2**10

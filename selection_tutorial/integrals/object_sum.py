@@ -17,7 +17,7 @@ from ..inputs import logarithms
 from ..inputs.arguments import Array
 from ..inputs.columns import Columns
 from ..inputs.objects import ObjectSamples
-from ..inputs.points import CHUNK, Points, chunks, count, join, take
+from ..inputs.points import BLOCK_ROWS, CHUNK, Points, chunks, count, join, take
 from ..inputs.terms import Term
 from . import sums
 from .population import screen_density
@@ -34,7 +34,7 @@ REMEDY = (
 
 
 class Block(NamedTuple):
-    """The samples of some whole objects, few enough to stay in the processor's cache."""
+    """The samples of some whole objects, which the density is given in one call."""
 
     samples: Columns
     log_weight: Array  # −ln π
@@ -69,7 +69,8 @@ class ObjectSum(sums.MonteCarloSum):
         """Yield, point by point, each sample's share of its object's sum."""
         for weights, _ in self._weights(block, points):
             totals = np.maximum(block.by_object(weights), np.finfo(float).tiny)
-            yield from weights / np.repeat(totals, block.sizes, axis=1)
+            weights /= np.repeat(totals, block.sizes, axis=1)
+            yield from weights
 
     def log_means(self, points: Points) -> Iterator[Array]:
         """Yield each object's term, as a (T, objects) array for each block."""
@@ -103,11 +104,12 @@ class ObjectSum(sums.MonteCarloSum):
         """Return each object's part of the squared variation: that of its samples' shares."""
         variances = []
         for block in self.blocks:
-            mean, mean_square = np.zeros((2, len(block.log_weight)))
+            total, total_square = np.zeros((2, len(block.log_weight)))
             for shares in self._shares(block, points):
-                mean += shares / count(points)
-                mean_square += shares**2 / count(points)
-            variances.append(np.add.reduceat(mean_square - mean**2, block.starts))
+                total += shares
+                total_square += shares**2
+            spread = total_square / count(points) - (total / count(points)) ** 2
+            variances.append(np.add.reduceat(spread, block.starts))
         return np.maximum(np.concatenate(variances), 0)
 
     def variation(self, points: Points) -> float:
@@ -169,8 +171,8 @@ class ObjectSum(sums.MonteCarloSum):
 def _blocks(
     samples: Columns, log_weight: Array, order: NDArray[np.intp], sizes: NDArray[np.intp]
 ) -> list[Block]:
-    """Cut the rows, which ``order`` sorts by object, into blocks of about CHUNK samples."""
+    """Cut the rows, which ``order`` sorts by object, into blocks of about BLOCK_ROWS."""
     ends = np.cumsum(sizes)
-    cuts = np.flatnonzero(np.diff((ends - 1) // CHUNK)) + 1
+    cuts = np.flatnonzero(np.diff((ends - 1) // BLOCK_ROWS)) + 1
     pieces = zip(np.split(order, ends[cuts - 1]), np.split(sizes, cuts), strict=True)
     return [Block(samples.take(rows), log_weight[rows], n, np.cumsum(n) - n) for rows, n in pieces]
