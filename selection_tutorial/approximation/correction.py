@@ -19,11 +19,6 @@ MOST_EVALUATIONS = 3  # For each effective sample wanted. A direct fit takes lit
 N_FIRST = 256  # So many measure a Kish fraction well enough to decide whether to go on.
 
 
-def accurate_heights(job: Job, positions: Array) -> Array:
-    """Return ln p at places that would only mislead the stand-in, and so are not kept."""
-    return total_of(job.evaluate(positions, BLOCK))
-
-
 class Evaluations:
     """The accurate values that have been paid for."""
 
@@ -31,11 +26,21 @@ class Evaluations:
         self.job = job
         self.positions = np.empty((0, len(job.target.names)))
         self.parts = job.target.parts(self.positions)
+        self._rows: dict[bytes, int] = {}
 
-    def add(self, positions: Array) -> None:
-        if len(positions):
-            self.positions = np.vstack([self.positions, positions])
-            self.parts = np.vstack([self.parts, self.job.evaluate(positions, BLOCK)])
+    def add(self, positions: Array) -> Array:
+        """Return the parts of ln p at ``positions``, evaluating only those that are new."""
+        rows = [self._rows.setdefault(each.tobytes(), len(self._rows)) for each in positions]
+        distinct, first = np.unique(rows, return_index=True)
+        new = positions[first[distinct >= len(self.positions)]]
+        if len(new):
+            self.positions = np.vstack([self.positions, new])
+            self.parts = np.vstack([self.parts, self.job.evaluate(new, BLOCK)])
+        return self.parts[rows]
+
+    def heights(self, positions: Array) -> Array:
+        """Return ln p, paying only for what is new."""
+        return total_of(self.add(positions))
 
     def highest(self, n: int) -> Array:
         """Return the ``n`` most probable positions so far."""
@@ -58,11 +63,10 @@ def correct(job: Job, supply: Supply, known: Evaluations, kish: float) -> Correc
     Give up as soon as the weights are too uneven. The evaluations then serve for training.
     """
     min_ess = job.effort.min_ess
-    first, n_done, n_wanted = len(known.positions), 0, N_FIRST
+    n_wanted = N_FIRST
     while n_wanted <= max(MOST_EVALUATIONS * min_ess, N_FIRST):
         positions, log_proposal = supply.first(n_wanted)
-        known.add(positions[n_done:])
-        n_done, parts = n_wanted, known.parts[first:]
+        n_done, parts = n_wanted, known.add(positions)
         log_weights = total_of(parts) - log_proposal
         possible = log_weights > -np.inf
         if not possible.any():

@@ -4,7 +4,6 @@ Each round evaluates the accurate terms across a trust region, interpolates them
 region to the posterior that results. Whatever the stand-in gets wrong, the weights correct.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +18,11 @@ from ..sampler.moves import Density
 from ..sampler.search import populate, population_size, weigh
 from ..sampler.survey import MIN_SURVEY, Survey, survey_box
 from . import rivals
-from .correction import Evaluations, accurate_heights, correct
+from .correction import Evaluations, correct
 from .region import Region
 from .stand_in import cheap_part, expensive_roles, learn, n_coefficients
 from .supply import Supply
-from .tails import have_unseen_variance
+from .tails import unseen_tails
 
 N_BEST = 5  # For each parameter, and one more: the points that outline a smaller region.
 N_CHECKED = 8  # Draws at which each stand-in is compared with the accurate terms.
@@ -76,7 +75,7 @@ def _refine(job: Job, region: Region, cheap: Density, survey: Survey) -> Posteri
         if not _is_real(stand_in, draws, known):
             if not has_been_right:  # The region is too large to learn: close in on its best part.
                 region = Region(known.highest(N_BEST * (region.n_dim + 1)), target.box)
-            known.add(_design(job, region))
+            known.add(_design(job, region, top_up=has_been_right))
             continue
         has_been_right = True
 
@@ -84,12 +83,18 @@ def _refine(job: Job, region: Region, cheap: Density, survey: Survey) -> Posteri
         ready = region.share_at_rim(draws) <= wanted.at_rim
         if ready:
             supply, n_attempts = Supply(stand_in, draws, target.box, rng), n_attempts + 1
-            outermost = _outermost(supply.first(job.effort.min_ess)[0], region)
-            draws = np.vstack([supply.cloud, outermost])  # A next region must take them in.
-            ready = region.share_at_rim(supply.cloud) <= wanted.at_rim
-        if ready and _holds(stand_in, outermost, known):
-            if have_unseen_variance(partial(accurate_heights, job), supply.cloud, target.box):
+            draws = supply.cloud
+            ready = region.share_at_rim(draws) <= wanted.at_rim
+        if ready:
+            samples = supply.first(job.effort.min_ess)[0]
+            tails = unseen_tails(known.heights, samples, target.box)
+            if any(tail.runs_far for tail in tails):
                 return None
+            outermost = _outermost(samples, region)
+            # A next region must take these in.
+            draws = np.vstack([draws, outermost, *(tail.ridge for tail in tails)])
+            ready = not tails and _holds(stand_in, outermost, known)
+        if ready:
             if result := correct(job, supply, known, wanted.kish):
                 job.status.text = "checking the result"
                 missed = rivals.may_be_missed(job, result, region, cheap, survey, known)
@@ -102,9 +107,12 @@ def _refine(job: Job, region: Region, cheap: Density, survey: Survey) -> Posteri
     return None
 
 
-def _design(job: Job, region: Region) -> Array:
-    """Return new training points: half as many again as a quadratic needs, and some more."""
-    n_points = 3 * n_coefficients(region.n_dim) // 2 + 24
+def _design(job: Job, region: Region, top_up: bool = False) -> Array:
+    """Return new training points: half as many again as a quadratic needs, and some more.
+
+    To top up a region that has been taught already takes fewer.
+    """
+    n_points = (1 if top_up else 3) * n_coefficients(region.n_dim) // 2 + 24
     allowed = np.empty((0, region.n_dim))
     for _ in range(MAX_BATCHES):
         batch = region.design(n_points, job.rng)
@@ -120,8 +128,7 @@ def _outermost(positions: Array, region: Region) -> Array:
 
 def _holds(stand_in: Density, outermost: Array, known: Evaluations) -> bool:
     """Check the samples that could spoil the weights, before paying for all the others."""
-    known.add(outermost)
-    excess = total_of(known.parts[-len(outermost) :]) - stand_in(outermost)
+    excess = known.heights(outermost) - stand_in(outermost)
     return bool(excess.max() < MAX_UNDERESTIMATE)
 
 
@@ -144,6 +151,5 @@ def _is_real(stand_in: Density, draws: Array, known: Evaluations) -> bool:
     The points spent on this are the ones that teach it most, whatever the answer.
     """
     tried = draws[:: len(draws) // N_CHECKED]
-    known.add(tried)
-    misses = stand_in(tried) - total_of(known.parts[-len(tried) :])
+    misses = stand_in(tried) - known.heights(tried)
     return bool(np.median(misses) < MAX_OVERESTIMATE)

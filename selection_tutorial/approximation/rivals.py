@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..checks.shape import check_modes
+from ..inputs.arguments import Array
 from ..job import Job
 from ..likelihood import total_of
 from ..sampler.components import Component
 from ..sampler.moves import Density
 from ..sampler.survey import Survey
-from .correction import Corrected, Evaluations, accurate_heights
+from .correction import BLOCK, Corrected, Evaluations
 from .region import Region
 
 VALLEY = 3  # A dip in ln p that makes two places separate modes.
@@ -28,7 +29,7 @@ def among_cheap_modes(job: Job, cheap: Density, found: list[Component]) -> bool:
     apart = lowest < heights - VALLEY
     if not apart.any():
         return False
-    accurate = accurate_heights(job, np.vstack([places[top], places[apart]]))
+    accurate = _accurate(job, np.vstack([places[top], places[apart]]))
     return bool(accurate[1:].max() > accurate[0] - FAR_BELOW)
 
 
@@ -49,4 +50,9 @@ def may_be_missed(
     if ranked.size == 0:
         return False
     ranks = np.unique(np.geomspace(1, len(ranked) + 0.5, N_PROBES).astype(int)) - 1
-    return bool(accurate_heights(job, survey.points[ranked[ranks]]).max() > notable)
+    return bool(_accurate(job, survey.points[ranked[ranks]]).max() > notable)
+
+
+def _accurate(job: Job, positions: Array) -> Array:
+    """Return ln p at places that would only mislead the stand-in, and so are not kept."""
+    return total_of(job.evaluate(positions, BLOCK))

@@ -14,10 +14,13 @@ from ..sampler.components import describe
 from ..sampler.moves import Density
 from ..sampler.search import draw
 
-CEILING = 10  # Over the mean ratio of stand-in to mixture. One draw in so many is kept.
+# Over the mean ratio of stand-in to mixture, so one draw in so many is kept. The ceiling is as low
+# as the mixture's fit allows, within this range.
+CEILINGS = (5, 10)
 TAIL = 4  # Standard deviations. Draws there are kept twice as often, and further out more so.
 TAIL_POWER = 6  # So steep that the bulk keeps nearly equal weights.
-MAX_LEAN = 2  # Ceilings. If a draw counted for more in a refit, a false bump could take it over.
+MAX_FAVOUR = 10
+MAX_LEAN = 20  # Mean ratios. If a draw counted for more in a refit, a false bump could take over.
 PILOT_BATCHES = (2, 4)  # For the first mixture, and for its refit. A batch is about 1,000 draws.
 CLOUD_SIZE = 2**12  # Enough to show the tails.
 TRIMMED = 0.995  # The mean ratio is taken with those above this quantile lowered to it.
@@ -39,11 +42,11 @@ class Supply:
             points, log_ratios, _ = map(np.concatenate, zip(*batches, strict=True))
             top = np.quantile(log_ratios, TRIMMED, method="lower")
             log_mean = logsumexp(np.minimum(log_ratios, top)) - np.log(len(points))
-            self.log_ceiling = log_mean + np.log(CEILING)
             # A refit leans towards where the mixture fell short, but not without limit.
-            lean = np.minimum(log_ratios, self.log_ceiling + np.log(MAX_LEAN))
+            lean = np.minimum(log_ratios, log_mean + np.log(MAX_LEAN))
             cloud = points[resample(lean, CLOUD_SIZE, rng)]
         self.cloud = cloud
+        self.log_ceiling = np.clip(top, *(log_mean + np.log(CEILINGS)))
         self.kept = [self._thin(*batch) for batch in batches]
 
     def first(self, n: int) -> tuple[Array, Array]:
@@ -61,7 +64,7 @@ class Supply:
 
     def _thin(self, points: Array, log_ratios: Array, log_mixture: Array) -> tuple[Array, Array]:
         z = np.abs(points - self.cloud.mean(axis=0)) / self.cloud.std(axis=0)
-        favour = np.minimum(1 + (z.max(axis=1) / TAIL) ** TAIL_POWER, CEILING)
+        favour = np.minimum(1 + (z.max(axis=1) / TAIL) ** TAIL_POWER, MAX_FAVOUR)
         log_chance = np.minimum(log_ratios + np.log(favour) - self.log_ceiling, 0)
         kept = self.rng.random(len(points)) < np.exp(log_chance)
         return points[kept], (log_mixture + log_chance)[kept]

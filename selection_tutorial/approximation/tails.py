@@ -1,62 +1,117 @@
-"""Follow a long tail out of the stand-in's reach, to see whether it would change a width.
+"""Follow each tail past the last sample, with the accurate terms, to see if it changes a width.
 
-One part in 10⁴ of a posterior, 100 standard deviations away, doubles its variance. Such a tail is
-a thin ridge, which scattered probes would miss, so it is tracked slice by slice.
+Where a stand-in cuts a tail short there are no samples, and so no weights to show it. Such a tail
+is a thin ridge, which scattered probes would miss, so it is tracked slice by slice.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.polynomial.polynomial import polyfit, polyval
+from scipy.special import exprel
 
 from ..inputs.arguments import Array
 from ..sampler.moves import Density
 from ..sampler.run import long_tails
 
-STRIDE = 1.5  # Each slice lies this many times further out than the last.
+STRIDE = 0.5  # Each slice lies further out than the last by this fraction,
+NEARLY = 0.95  # but only so far along the way to a bound.
 MAX_CLIMBS = 4  # Newton's steps towards the crest of the ridge, in each slice.
 MAX_CHANGE = 4  # In widths: the most by which one such step may move, or widen.
-MAX_SHARE = 0.15  # Of the variance. More, with the usual noise, would put a width out by a tenth.
-FADED = 30  # A fall in ln density after which the tail is taken to have ended.
+# Over √n, the share of a variance that may lie beyond n samples. Chance alone moves a normal's
+# variance by 1.4/√n.
+ALLOWANCE = 2.0
+FADED = 30  # A fall in ln density after which even a long tail is taken to have ended.
+N_MARKERS = 256  # Points along a tail: enough to stretch a region made from some 4,000 others.
 
 
-def have_unseen_variance(accurate: Density, positions: Array, box: Array) -> bool:
-    """Say whether a parameter gets much of its variance from beyond all ``positions``."""
-    suspects = np.flatnonzero(long_tails(positions, box)).tolist()
-    return any(_unseen_share(accurate, positions, box, column) > MAX_SHARE for column in suspects)
+class Tail(NamedTuple):
+    """A stretch of ridge that holds too much variance to leave out."""
+
+    ridge: Array  # Points along it.
+    runs_far: bool  # It is long, and has room to go further than a stand-in could.
 
 
-def _unseen_share(accurate: Density, positions: Array, box: Array, column: int) -> float:
-    centre, covariance = np.median(positions, axis=0), np.atleast_2d(np.cov(positions.T))
-    offsets = positions[:, column] - centre[column]
-    furthest = np.abs(offsets).argmax()
-    room = box[int(offsets[furthest] > 0), column] - centre[column]
-    if room / offsets[furthest] < STRIDE:
-        return 0.0
-    # The directions within a slice, each one conditional standard deviation long.
-    order = [column, *np.delete(np.arange(len(centre)), column)]
-    root = np.linalg.cholesky(covariance[np.ix_(order, order)]).astype(float)
-    axes = root.T[1:, np.argsort(order)]
-    before, _, log_peak = _slice(accurate, centre, axes)
-    here, axes, _ = _slice(accurate, positions[furthest], axes)
+class Slice(NamedTuple):
+    """The posterior at one value of a parameter."""
 
-    # Half of the samples lie within the quartiles, where the density is about the peak's.
-    peak_density = 0.5 / np.ptp(np.quantile(offsets, [0.25, 0.75]))
-    variance, offset = 0.0, offsets[furthest]
-    while room / offset > STRIDE**0.5 and variance < MAX_SHARE * offsets.var():
-        step = offset * (min(STRIDE, (1 + room / offset) / 2) - 1)
-        onward = here + (here - before) * step / (here - before)[column]
-        before, (here, axes, log_marginal) = here, _slice(accurate, onward, axes)
-        if not log_marginal > log_peak - FADED:
-            break
-        offset += step
-        variance += peak_density * np.exp(log_marginal - log_peak) * offset**2 * abs(step)
-    return variance / offsets.var()
+    crest: Array
+    axes: Array  # Directions within the slice, each one standard deviation long.
+    log_mass: float
 
 
-def _slice(accurate: Density, point: Array, axes: Array) -> tuple[Array, Array, float]:
-    """Climb along ``axes``. Return the crest, its axes, and ln of its height times its volume."""
+def unseen_tails(accurate: Density, samples: Array, box: Array) -> list[Tail]:
+    """Return the tails that reach beyond the ``samples`` and would change a width."""
+    tails = []
+    for column, is_long in enumerate(long_tails(samples, box).tolist()):
+        ridge = Ridge(accurate, samples, column, is_long)
+        for bound in box[:, column]:
+            if crests := ridge.unseen_towards(bound):
+                points = np.linspace(crests[:-1], crests[1:], N_MARKERS // len(crests) + 1)
+                tails.append(Tail(points.reshape(-1, box.shape[1]), is_long))
+    return tails
+
+
+class Ridge:
+    """The crest of the posterior as a function of z, one parameter in standard deviations."""
+
+    def __init__(self, accurate: Density, samples: Array, column: int, is_long: bool) -> None:
+        self.accurate, self.column, self.is_long = accurate, column, is_long
+        self.median, self.sd = np.median(samples[:, column]), samples[:, column].std()
+        self.z = (samples[:, column] - self.median) / self.sd
+        self.parabola = polyfit(self.z, samples, 2)
+        self.axes = self._axes(samples - polyval(self.z, self.parabola).T)
+        self.middle = self._slice_at(0.0)
+        # Half of the samples lie within the quartiles, where the density is about the middle's.
+        self.middle_density = 0.5 / np.ptp(np.quantile(self.z, [0.25, 0.75]))
+
+    def _axes(self, residuals: Array) -> Array:
+        """Return the directions in which to climb. Unless it goes far, only its bend is needed."""
+        others = np.arange(residuals.shape[1]) != self.column
+        axes = np.linalg.qr(residuals[:, others], mode="r") / np.sqrt(len(residuals))
+        if others.any() and not self.is_long:
+            bend = self.parabola[2, others]
+            axes = bend[None] / np.linalg.norm(np.linalg.solve(axes.T, bend))
+        return np.insert(axes, self.column, 0, axis=1)
+
+    def _slice_at(self, z: float) -> Slice:
+        return _climb(self.accurate, z ** np.arange(3) @ self.parabola, self.axes)
+
+    def unseen_towards(self, bound: float) -> list[Array]:
+        """Return the crests beyond the last sample, or none if little variance lies there."""
+        limit = (bound - self.median) / self.sd
+        z = self.z.max() if limit > 0 else self.z.min()
+        before, here = self.middle, self._slice_at(z)
+        crests, allowed = [here.crest], ALLOWANCE / np.sqrt(len(self.z))
+        # A middle far below the end lies between two arms, which another parameter will follow.
+        while abs(fall := self.middle.log_mass - here.log_mass) < FADED:
+            variance = self.middle_density * np.exp(-fall) * z**2  # For each unit of z.
+            room = limit / z - 1
+            # If an ordinary tail could go on undiminished to twice as far and not matter, it is
+            # harmless. A long one can gain variance as it goes.
+            may_gain = self.is_long and room > STRIDE
+            if variance * abs(z) * min(room, 1) < allowed and not may_gain:
+                break
+            stride = min(STRIDE, NEARLY * room)
+            way = here.crest - before.crest
+            onward = here.crest + way * stride * z * self.sd / way[self.column]
+            before, here = here, _climb(self.accurate, onward, here.axes)
+            crests.append(here.crest)
+            # Between two slices the variance is taken to change exponentially.
+            change = here.log_mass - before.log_mass + 2 * np.log1p(stride)
+            allowed -= variance * abs(z) * stride * exprel(change)
+            if allowed <= 0:
+                return crests
+            z *= 1 + stride
+        return []
+
+
+def _climb(accurate: Density, point: Array, axes: Array) -> Slice:
+    """Climb along ``axes`` to the crest."""
     for _ in range(MAX_CLIMBS):
         heights = accurate(np.vstack([point, point + axes, point - axes]))
         if heights[0] == -np.inf:
-            return point, axes, -np.inf
+            return Slice(point, axes, -np.inf)
         above, below = np.split(np.maximum(heights[1:] - heights[0], -FADED), 2)
         curvature = np.maximum(-above - below, MAX_CHANGE**-2)
         shift = np.clip((above - below) / 2 / curvature, -MAX_CHANGE, MAX_CHANGE)
@@ -64,4 +119,4 @@ def _slice(accurate: Density, point: Array, axes: Array) -> tuple[Array, Array, 
         point, axes = point + shift @ axes, axes / np.sqrt(curvature)[:, None]
         if gain < 1:
             break
-    return point, axes, heights[0] + gain + np.linalg.slogdet(axes @ axes.T)[1] / 2
+    return Slice(point, axes, heights[0] + gain + np.linalg.slogdet(axes @ axes.T)[1] / 2)
