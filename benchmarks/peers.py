@@ -2,6 +2,8 @@
 
 import numpy as np
 
+import selection_tutorial as st
+
 from . import with_gwpopulation, with_numpyro
 from .accuracy import Run
 from .catalogue import Catalogue
@@ -14,12 +16,12 @@ SEEDS = (1, 2, 3)
 
 def run(quick: bool) -> list[str]:
     problem = Catalogue(n_samples=200, n_found=10_000) if quick else Catalogue()
-    min_ess, n_draws, n_live = (300, 100, 30) if quick else (2000, 500, 100)
+    min_ess, n_draws, n_live = (300, 100, 30) if quick else (2000, 2000, 100)
 
-    # The number of rounds that a stand-in needs varies with the seed, so several are averaged.
+    # The cost of either of our fits varies with the seed, so several are averaged.
     fits = [timed(problem.fit, seed, approximate=True, min_ess=min_ess) for seed in SEEDS]
     approximate = fits[0][0]
-    direct = Run.of_posterior(*timed(problem.fit, min_ess=min_ess))
+    direct = [timed(problem.fit, seed, min_ess=min_ess) for seed in SEEDS]
     nuts, warm_up = with_numpyro.fit_catalogue(problem, n_draws)
     nested = with_gwpopulation.fit_catalogue(problem, n_live)
 
@@ -28,11 +30,14 @@ def run(quick: bool) -> list[str]:
     def scores(run: Run) -> list[float]:
         return [run.seconds, run.ess, run.error(exact)]
 
-    ours = np.mean([scores(Run.of_posterior(*each)) for each in fits], axis=0)
+    def mean_scores(timed_fits: list[tuple[st.Posterior, float]]) -> list[float]:
+        return np.mean([scores(Run.of_posterior(*each)) for each in timed_fits], axis=0).tolist()
+
+    ours = mean_scores(fits)
     fell_back = ", which fell back" * any(each.pareto_k is None for each, _ in fits)
     results = {
         f"`fit`, `approximate=True`{fell_back}": ours,
-        "`fit`, direct": scores(direct),
+        "`fit`, direct": mean_scores(direct),
         "NumPyro NUTS, whole fit, estimated": [warm_up + ours[1] / nuts.rate, ours[1], np.nan],
         "NumPyro NUTS, sampling only": scores(nuts),
         f"gwpopulation on {nested.backend} with dynesty, estimated": scores(nested.run),

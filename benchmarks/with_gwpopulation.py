@@ -25,7 +25,7 @@ from .catalogue import BOUNDS, COLUMNS, Catalogue, log_population
 from .timing import timed
 
 BACKENDS = ("NumPy", "JAX")
-N_TIMED = 50  # Calls on each backend, to choose the faster.
+N_TIMED = 500  # Calls on each backend, to choose the faster.
 
 
 class Estimate(NamedTuple):
@@ -60,7 +60,7 @@ def fit_catalogue(problem: Catalogue, n_live: int) -> Estimate:
         log_likelihood = _likelihood(problem, backend)
         log_likelihood(samples[:1])  # Compiles it.
         values[backend], seconds = timed(log_likelihood, samples[-N_TIMED:])
-        costs[backend] = seconds / N_TIMED
+        costs[backend] = seconds / len(values[backend])
     np.testing.assert_allclose(*values.values(), rtol=1e-9)
     faster = min(BACKENDS, key=costs.__getitem__)
 

@@ -36,13 +36,13 @@ def fit_threshold(x: Array, n_draws: int, dense: bool) -> tuple[Run, float]:
     def sample(key: Any, x: Any) -> Any:
         kernel = NUTS(model, dense_mass=dense, init_strategy=init_to_median)
         mcmc = MCMC(kernel, num_warmup=N_WARM_UP, num_samples=n_draws, progress_bar=False)
-        mcmc.run(key, x, extra_fields=["num_steps"])
+        mcmc.run(key, x)
         samples = mcmc.get_samples()
         both = jnp.concatenate([samples["mu"], samples["sigma"]], axis=-1)
-        return both.reshape(n_draws, 1, -1), mcmc.get_extra_fields()["num_steps"].sum()
+        return both.reshape(n_draws, 1, -1)
 
-    run, _, compiling = _compile_and_run(sample, x)
-    return run, compiling
+    samples, seconds, compiling = _compile_and_run(sample, x)
+    return Run(seconds, effective_size(samples), samples), compiling
 
 
 def fit_catalogue(problem: catalogue.Catalogue, n_draws: int) -> tuple[Run, float]:
@@ -83,19 +83,20 @@ def fit_catalogue(problem: catalogue.Catalogue, n_draws: int) -> tuple[Run, floa
         return mcmc.get_samples()["theta"][:, None], mcmc.get_extra_fields()["num_steps"].sum()
 
     arrays = problem.samples, problem.injections, problem.log_injected
-    run, n_gradients, _ = _compile_and_run(sample, *arrays)
+    (samples, n_gradients), seconds, _ = _compile_and_run(sample, *arrays)
     fresh = NUTS(closed_form, dense_mass=True, init_strategy=init_to_median)
     usual = MCMC(fresh, num_warmup=N_WARM_UP, num_samples=1, progress_bar=False)
     usual.warmup(jax.random.key(0), extra_fields=["num_steps"], collect_warmup=True)
-    return run, run.seconds / n_gradients * int(usual.get_extra_fields()["num_steps"].sum())
+    warm_up = seconds * int(usual.get_extra_fields()["num_steps"].sum()) / int(n_gradients)
+    return Run(seconds, effective_size(samples), samples), warm_up
 
 
-def _compile_and_run(sample: Callable[..., Any], *arrays: Any) -> tuple[Run, int, float]:
+def _compile_and_run(sample: Callable[..., Any], *arrays: Any) -> tuple[Any, float, float]:
     """Compile a whole run as one function, which is the fastest way to call NumPyro.
 
-    Return the run, the gradients that its draws took, and the seconds spent compiling.
+    Return its result, the seconds spent running it, and those spent compiling.
     """
     key = jax.random.key(1)
     compiled, compiling = timed(lambda: jax.jit(sample).lower(key, *arrays).compile())
-    (samples, n_gradients), seconds = timed(lambda: jax.device_get(compiled(key, *arrays)))
-    return Run(seconds, effective_size(samples), samples), int(n_gradients), compiling
+    result, seconds = timed(lambda: jax.device_get(compiled(key, *arrays)))
+    return result, seconds, compiling

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.stats import norm
 
 import selection_tutorial as st
+from selection_tutorial.approximation import loop, stand_in
 from selection_tutorial.findings import collect
 
 from .. import models
@@ -202,6 +203,41 @@ def test_a_far_tail_that_sets_the_width_makes_the_fit_direct(seed, far_tail):
     widening = exact["mu"][1] / exact_threshold(data["x"])["mu"][1]
     assert (widening > 1.1) == far_tail == (posterior.pareto_k is None)
     assert_matches(posterior, exact)
+
+
+@pytest.mark.parametrize(("data_seed", "seed"), [(16, 111), (41, 41)])
+def test_a_long_thin_ridge_keeps_its_width(data_seed, seed):
+    def efficiency(data, mu, sigma):
+        return log_efficiency(data, mu, sigma, 110)
+
+    x = above(110, 1000, data_seed)
+    with collect():
+        posterior = st.fit(
+            {"x": x}, log_density, efficiency, bounds=BOUNDS, approximate=True, seed=seed
+        )
+    assert posterior.pareto_k is not None
+    assert_matches(posterior, exact_threshold(x, 110))
+
+
+def test_a_stand_in_that_cuts_off_a_tail_is_not_believed(monkeypatch):
+    def learn_badly(*arguments):
+        learnt = stand_in.learn(*arguments)
+        return learnt and (lambda points: np.where(points[:, 0] > 85, learnt(points), -np.inf))
+
+    monkeypatch.setattr(loop, "learn", learn_badly)
+    monkeypatch.setattr(loop, "MAX_ROUNDS", 10)
+    x = above(100, 100)
+    with collect():
+        posterior = st.fit(
+            {"x": x},
+            log_density,
+            lambda data, mu, sigma: log_efficiency(data, mu, sigma, 100),
+            bounds=BOUNDS,
+            approximate=True,
+            seed=1,
+        )
+    assert posterior.samples["mu"].min() < 70
+    assert_matches(posterior, exact_threshold(x, 100))
 
 
 def test_a_stand_in_that_will_not_settle_makes_the_fit_direct(data):

@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import selection_tutorial as st
 from selection_tutorial.findings import collect
+from selection_tutorial.inputs.points import BLOCK_ROWS
 from selection_tutorial.inputs.terms import Term
 from selection_tutorial.integrals.object_sum import ObjectSum
 
@@ -55,6 +56,22 @@ def test_the_sum_is_the_formula():
     far = norm.logpdf([90, 99], 20, 1).sum() - 1 - 2 - np.log(2 * 3)
     np.testing.assert_allclose(total.estimate(points).log_value, [np.log(first * second), far])
     assert objects.labels == [7, 3]
+
+
+def test_a_table_of_several_blocks_gives_the_formula():
+    rng = np.random.default_rng(0)
+    sizes = [BLOCK_ROWS // 2, BLOCK_ROWS + 7, 300, BLOCK_ROWS // 3, BLOCK_ROWS // 2]
+    samples = [rng.normal(90 + 5 * index, 5, size) for index, size in enumerate(sizes)]
+    objects = st.ObjectSamples({"x": np.concatenate(samples)}, 0, np.repeat(range(5), sizes))
+    points = {"mu": np.array([100.0, 95, 104]), "sigma": np.array([10.0, 7, 12])}
+    total = ObjectSum(objects, Term(log_density, "log_density", list(points)), points)
+    assert len(total.blocks) > 2
+
+    densities = [norm.pdf(x[:, None], points["mu"], points["sigma"]) for x in samples]
+    expected = sum(np.log(each.mean(axis=0)) for each in densities)
+    np.testing.assert_allclose(total.log_value(points), expected)
+    variance = sum((each / each.sum(axis=0)).var(axis=1).sum() for each in densities)
+    assert total.variation(points) == pytest.approx(np.sqrt(variance))
 
 
 def test_the_reported_error_matches_the_real_scatter():
