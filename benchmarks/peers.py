@@ -18,12 +18,22 @@ def run(quick: bool) -> list[str]:
     problem = Catalogue(n_samples=200, n_found=10_000) if quick else Catalogue()
     min_ess, n_draws, n_live = (300, 100, 30) if quick else (2000, 2000, 100)
 
-    # The cost of either of our fits varies with the seed, so several are averaged.
-    fits = [timed(problem.fit, seed, approximate=True, min_ess=min_ess) for seed in SEEDS]
-    approximate = fits[0][0]
-    direct = [timed(problem.fit, seed, min_ess=min_ess) for seed in SEEDS]
+    # A fit's cost varies with the seed, and a machine's speed from one minute to the next. So the
+    # fit that all are compared with is repeated between the others.
+    fits: list[tuple[st.Posterior, float]] = []
+
+    def fit_approximately() -> None:
+        fits.append(timed(problem.fit, len(fits) + 1, approximate=True, min_ess=min_ess))
+
+    direct = []
+    for seed in SEEDS:
+        fit_approximately()
+        direct.append(timed(problem.fit, seed, min_ess=min_ess))
+    fit_approximately()
     nuts, warm_up = with_numpyro.fit_catalogue(problem, n_draws)
+    fit_approximately()
     nested = with_gwpopulation.fit_catalogue(problem, n_live)
+    fit_approximately()
 
     exact = problem.exact_moments()
 
@@ -54,5 +64,5 @@ def run(quick: bool) -> list[str]:
         table(HEADER, rows),
         f"dynesty made {number(nested.n_calls)} calls, and one of gwpopulation's takes "
         f"{' or '.join(costs)}. Monte Carlo error in the sums, which every method shares, makes "
-        f"ln L vary by {number(approximate.log_likelihood_error)} across the posterior.",
+        f"ln L vary by {number(fits[0][0].log_likelihood_error)} across the posterior.",
     ]

@@ -8,7 +8,7 @@ from .catalogue import Catalogue
 from .report import number, table, times
 
 HEADER = ["Fit", "Wall seconds, `n_jobs=1`", "Wall seconds, `n_jobs=2`", "Speed-up"]
-MIN_ESS = 1000
+MIN_ESS = 2000
 
 
 def run(quick: bool) -> list[str]:

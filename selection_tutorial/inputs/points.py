@@ -12,12 +12,16 @@ Points = Mapping[str, Array]
 
 # Values per call of a model. Larger temporaries fall out of the processor's cache.
 CHUNK = 2**15
-# A longer table is taken one point at a time, and then the cost of a call outweighs that of the
-# cache. It is cut into blocks of so many rows.
-BLOCK_ROWS = 2**17
+# The same for a longer table, which no cache would hold: there, fewer calls save more.
+LONG_CHUNK = 2**18
 # NumPy copies rows shorter than its buffer before it broadcasts them. With the default of 8,192
 # values, that makes a model of a few thousand rows half as slow again.
 BUFFER = 2**10
+
+# Linux's C library gives freed memory back to the system unless it has seen a larger array freed.
+# A new process, such as a worker, would then fetch each of a model's temporaries afresh, at a
+# third of the speed. Nothing is written to this array, so it costs nothing.
+np.empty(8 * LONG_CHUNK)
 
 
 @contextmanager

@@ -17,13 +17,14 @@ from ..inputs import logarithms
 from ..inputs.arguments import Array
 from ..inputs.columns import Columns
 from ..inputs.objects import ObjectSamples
-from ..inputs.points import BLOCK_ROWS, CHUNK, Points, chunks, count, join, take
+from ..inputs.points import CHUNK, LONG_CHUNK, Points, chunks, count, join, take
 from ..inputs.terms import Term
 from . import sums
 from .population import screen_density
 
 # With fewer effective samples, an object's term is biased low and its error is understated.
 MIN_SAMPLES = 10
+BLOCK_ROWS = 12_000  # Few enough to stay in the cache while they serve a run of points.
 N_NAMED = 5  # The objects that a message names.
 GOLDEN = (5**0.5 - 1) / 2  # Its multiples spread evenly over the unit interval.
 REMEDY = (
@@ -60,7 +61,8 @@ class ObjectSum(sums.MonteCarloSum):
 
     def _weights(self, block: Block, points: Points) -> Iterator[tuple[Array, Array]]:
         """Yield, a few points at a time, the weights over each object's scale, and ln of that."""
-        for chunk in chunks(points, CHUNK // len(block.log_weight)):
+        n_values = min(max(self.n_events, CHUNK), LONG_CHUNK)
+        for chunk in chunks(points, n_values // len(block.log_weight)):
             yield sums.scaled_weights(
                 self.density(block.samples, chunk), block.log_weight, block.starts
             )

@@ -10,7 +10,7 @@ from ..findings import Finding
 from ..inputs import logarithms, screening, units
 from ..inputs.arguments import Array
 from ..inputs.columns import Columns
-from ..inputs.points import BLOCK_ROWS, CHUNK, Points, chunks, take
+from ..inputs.points import CHUNK, LONG_CHUNK, Points, chunks, take
 from ..inputs.terms import Function, Term
 from .sums import scaled_weights
 
@@ -61,8 +61,8 @@ class Population:
         if design.selection is None:
             logarithms.check_reference(-log_weight, self.events)
         self.measured = list(self.events.numbers)
-        starts = range(0, self.n_selected, BLOCK_ROWS)
-        self.blocks = [self.events.take(slice(start, start + BLOCK_ROWS)) for start in starts]
+        starts = range(0, self.n_selected, LONG_CHUNK)
+        self.blocks = [self.events.take(slice(start, start + LONG_CHUNK)) for start in starts]
 
         # A column that the density never reads keeps its reference, which then cancels from q.
         for name, law in design.reference.items():

@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.stats import norm
 
 import selection_tutorial as st
-from selection_tutorial.inputs.points import BLOCK_ROWS
+from selection_tutorial.inputs.points import LONG_CHUNK
 from selection_tutorial.integrals.observer import observe
 
 from .. import models
@@ -95,7 +95,7 @@ def test_a_bank_keeps_only_selected_events():
     )
 
 
-@pytest.mark.parametrize("n", [2**10, BLOCK_ROWS + 50_000])
+@pytest.mark.parametrize("n", [2**10, LONG_CHUNK + 50_000])
 def test_a_selection_may_return_probabilities(n):
     bank = st.SimulationBank.draw(REFERENCE, lambda e: norm.cdf(e["x"], 95, 4), n=n, seed=0)
     efficiency, exact = bank.efficiency(log_density), norm.logsf(95, 100, np.hypot(10, 4))
