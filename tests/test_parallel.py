@@ -1,3 +1,4 @@
+import platform
 import signal
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import pytest
 from nbclient import NotebookClient
 from nbformat.v4 import new_code_cell, new_notebook
 
-from .processes import ROOT
+from .processes import ROOT, run_python
 
 MODEL = """
 import joblib, numpy as np, os
@@ -106,3 +107,22 @@ def test_ctrl_c_leaves_no_workers(tmp_path):
             for child in psutil.Process(process.pid).children(recursive=True):
                 child.kill()
             process.kill()
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="It concerns glibc's allocator.")
+def test_a_new_process_reuses_the_memory_of_a_models_temporaries():
+    page_faults = run_python("""
+        import resource
+        import numpy as np
+        from selection_tutorial.inputs.points import LONG_CHUNK
+
+        def evaluate():
+            return sum([np.ones(LONG_CHUNK) for _ in range(4)]).sum()
+
+        evaluate()
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+        for _ in range(20):
+            evaluate()
+        print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+    """)
+    assert int(page_faults) < 2000  # Fetching the arrays afresh would take 40,000 pages.

@@ -12,6 +12,7 @@ import selection_tutorial as st
 
 from . import models
 from .models import BOUNDS, BOUNDS_XY, log_approximation, log_density, log_efficiency
+from .processes import run_python
 
 
 def test_reweighting_recovers_the_exact_posterior(data):
@@ -141,6 +142,41 @@ def test_outside_draws_are_corrected_and_their_autocorrelation_counts(data, form
     models.assert_matches(result, models.exact_threshold(data["x"]), 4 / np.sqrt(result.ess))
     back = st.reweight(result, ROUGH)
     np.testing.assert_allclose(back.weights, 1 / 8000)
+
+
+def test_a_real_numpyro_run_is_corrected():
+    # JAX starts threads, which would upset the tests that fork.
+    run_python("""
+        import jax, numpyro
+        import numpyro.distributions as dist
+        from jax.scipy.special import log_ndtr
+        import selection_tutorial as st
+        from tests import models
+
+        data = models.sample()
+
+        def model():
+            mu = numpyro.sample("mu", dist.Uniform(60.0, 130.0))
+            sigma = numpyro.sample("sigma", dist.Uniform(1.0, 40.0))
+            numpyro.sample("latent", dist.Normal().expand([3]))
+            each = dist.Normal(mu, sigma).log_prob(data["x"]) - log_ndtr((mu - 85.5) / sigma)
+            numpyro.factor("data", each.sum())
+
+        settings = {"num_chains": 2, "chain_method": "vectorized", "progress_bar": False}
+        kernel = numpyro.infer.NUTS(model, dense_mass=True)
+        mcmc = numpyro.infer.MCMC(kernel, num_warmup=500, num_samples=3000, **settings)
+        mcmc.run(jax.random.key(0))
+
+        def rough(data, mu, sigma):
+            return models.log_efficiency(data, mu, sigma, 85.5)
+
+        result = st.reweight(
+            st.Posterior(mcmc), models.log_efficiency, data=data, fitted_with=rough
+        )
+        assert result.chains.shape == (3000, 2) and result.samples["latent"].shape == (6000, 3)
+        assert result.ess > 1000
+        models.assert_matches(result, models.exact_threshold(data["x"]), 5 / result.ess**0.5)
+    """)
 
 
 def test_a_vector_is_passed_to_a_function_that_names_it(data):
