@@ -3,7 +3,6 @@
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from functools import lru_cache
 from typing import Any
 
 import cloudpickle
@@ -12,6 +11,8 @@ from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from numpy.typing import NDArray
 
 Rows = Callable[..., NDArray[Any]]
+
+_unpacked: dict[uuid.UUID, Rows] = {}  # In a worker, the last function that it was sent.
 
 
 @contextmanager
@@ -45,7 +46,7 @@ def shared_out(function: Rows, n_jobs: int | None) -> Iterator[Callable[..., NDA
     def evaluate(rows: NDArray[Any], block: int | None = None, *options: Any) -> NDArray[Any]:
         block = block or -(-len(rows) // n_workers)
         blocks = [rows[start : start + block] for start in range(0, len(rows), block)]
-        if n_workers == 1:
+        if n_workers == 1 or len(blocks) == 1:
             return _each(function, blocks, options)
         share = -(-len(blocks) // n_workers)
         shares = [blocks[start : start + share] for start in range(0, len(blocks), share)]
@@ -66,19 +67,13 @@ class _Parcel:
         self.name = uuid.uuid4()
         self.content = np.frombuffer(cloudpickle.dumps(function), np.uint8)
 
-    def __hash__(self) -> int:
-        return hash(self.name)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Parcel) and self.name == other.name
-
     def __call__(self, *arguments: Any) -> NDArray[Any]:
-        return _unpack(self)(*arguments)
-
-
-@lru_cache(maxsize=1)
-def _unpack(parcel: _Parcel) -> Rows:
-    return cloudpickle.loads(parcel.content.data)
+        # Only the function is kept: joblib would wait in vain to delete an array still in use.
+        function = _unpacked.get(self.name)
+        if function is None:
+            _unpacked.clear()
+            function = _unpacked[self.name] = cloudpickle.loads(self.content.data)
+        return function(*arguments)
 
 
 def _each(function: Rows, blocks: list[NDArray[Any]], options: tuple[Any, ...]) -> NDArray[Any]:

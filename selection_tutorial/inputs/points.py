@@ -32,6 +32,11 @@ def quick_and_quiet() -> Iterator[None]:
         yield
 
 
+def call_size(n_rows: int) -> int:
+    """Return how many values a sum over a table of so many rows asks of a model at once."""
+    return CHUNK if n_rows <= CHUNK else LONG_CHUNK
+
+
 def count(points: Points) -> int:
     """Return T, the number of points."""
     return len(next(iter(points.values())))

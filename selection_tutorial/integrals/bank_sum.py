@@ -39,19 +39,18 @@ class BankSum(sums.MonteCarloSum):
 
     def estimate(self, points: Points) -> sums.Estimate:
         log_values, sizes = [], []
-        for weights, log_scale in self._population(points).weights(points):
-            totals = weights.sum(axis=1)
-            sizes.append(sums.effective_events(totals, np.einsum("tn,tn->t", weights, weights)))
-            with np.errstate(divide="ignore"):
-                log_values.append(np.log(totals) + log_scale)
+        for weights in self._population(points).weights(points):
+            squares = np.einsum("tn,tn->t", weights.values, weights.values)
+            sizes.append(sums.effective_events(weights.totals[:, 0], squares))
+            log_values.append(weights.log_totals[:, 0])
         log_value = np.concatenate(log_values) - np.log(self.n_events)
         return sums.Estimate(log_value, np.concatenate(sizes))
 
     def _group_ratios(self, points: Points) -> Array:
         group, shares = self.design.group, self.design.group_share
         by_group = []
-        for weights, _ in self._population(points).weights(points):
-            by_group += [np.bincount(group, row, len(shares)) for row in weights]
+        for weights in self._population(points).weights(points):
+            by_group += [np.bincount(group, row, len(shares)) for row in weights.values]
         return sums.group_ratios(np.array(by_group), shares)
 
     def error(self, points: Points) -> Array:

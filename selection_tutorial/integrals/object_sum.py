@@ -17,7 +17,7 @@ from ..inputs import logarithms
 from ..inputs.arguments import Array
 from ..inputs.columns import Columns
 from ..inputs.objects import ObjectSamples
-from ..inputs.points import CHUNK, LONG_CHUNK, Points, chunks, count, join, take
+from ..inputs.points import Points, call_size, chunks, count, join, take
 from ..inputs.terms import Term
 from . import sums
 from .population import screen_density
@@ -53,34 +53,31 @@ class ObjectSum(sums.MonteCarloSum):
     def __init__(self, objects: ObjectSamples, density: Term, points: Points) -> None:
         self.density, self.labels = density, objects.labels
         self.sizes, self.n_events = objects.n_samples, len(objects.owners)
+        self.call_size = call_size(self.n_events)
         samples = Columns(objects.samples, "samples")
         self.findings = screen_density(density, samples, points)
         self.findings += logarithms.check_sampling_prior(objects.log_reference)
         order = np.argsort(objects.owners, kind="stable")
         self.blocks = _blocks(samples, -objects.log_reference, order, self.sizes)
 
-    def _weights(self, block: Block, points: Points) -> Iterator[tuple[Array, Array]]:
-        """Yield, a few points at a time, the weights over each object's scale, and ln of that."""
-        n_values = min(max(self.n_events, CHUNK), LONG_CHUNK)
-        for chunk in chunks(points, n_values // len(block.log_weight)):
+    def _weights(self, block: Block, points: Points) -> Iterator[sums.Weights]:
+        """Yield the weights, with a run for each object, a few points at a time."""
+        for chunk in chunks(points, self.call_size // len(block.log_weight)):
             yield sums.scaled_weights(
                 self.density(block.samples, chunk), block.log_weight, block.starts
             )
 
     def _shares(self, block: Block, points: Points) -> Iterator[Array]:
         """Yield, point by point, each sample's share of its object's sum."""
-        for weights, _ in self._weights(block, points):
-            totals = np.maximum(block.by_object(weights), np.finfo(float).tiny)
-            weights /= np.repeat(totals, block.sizes, axis=1)
-            yield from weights
+        for weights in self._weights(block, points):
+            totals = np.maximum(weights.totals, np.finfo(float).tiny)
+            yield from weights.values / np.repeat(totals, block.sizes, axis=1)
 
     def log_means(self, points: Points) -> Iterator[Array]:
         """Yield each object's term, as a (T, objects) array for each block."""
         for block in self.blocks:
-            with np.errstate(divide="ignore"):
-                weighted = self._weights(block, points)
-                logs = [np.log(block.by_object(each) / block.sizes) + top for each, top in weighted]
-            yield np.vstack(logs)
+            log_totals = [weights.log_totals for weights in self._weights(block, points)]
+            yield np.vstack(log_totals) - np.log(block.sizes)
 
     def log_value(self, points: Points) -> Array:
         """Return the sum alone, which is all that sampling needs."""
@@ -91,8 +88,8 @@ class ObjectSum(sums.MonteCarloSum):
         """Return the number of samples on which each object rests, with shape (T, objects)."""
         sizes = []
         for block in self.blocks:
-            weighted = (weights for weights, _ in self._weights(block, points))
-            moments = ((block.by_object(each), block.by_object(each**2)) for each in weighted)
+            weighted = self._weights(block, points)
+            moments = ((each.totals, block.by_object(each.values**2)) for each in weighted)
             sizes.append(np.vstack([sums.effective_events(*pair) for pair in moments]))
         return np.hstack(sizes)
 

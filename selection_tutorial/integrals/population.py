@@ -10,9 +10,9 @@ from ..findings import Finding
 from ..inputs import logarithms, screening, units
 from ..inputs.arguments import Array
 from ..inputs.columns import Columns
-from ..inputs.points import CHUNK, LONG_CHUNK, Points, chunks, take
+from ..inputs.points import CHUNK, LONG_CHUNK, Points, call_size, chunks, take
 from ..inputs.terms import Function, Term
-from .sums import scaled_weights
+from .sums import Weights, scaled_weights
 
 
 class Design(NamedTuple):
@@ -70,10 +70,9 @@ class Population:
                 log_weight = log_weight + log_law(law, events[name])
         self.log_weight = log_weight
 
-    def weights(self, points: Points) -> Iterator[tuple[Array, Array]]:
-        """Yield, a few points at a time, the events' weights over a scale, and ln of that."""
-        for chunk in chunks(points, CHUNK // self.n_selected):
+    def weights(self, points: Points) -> Iterator[Weights]:
+        """Yield the events' weights, as a single run, a few points at a time."""
+        for chunk in chunks(points, call_size(self.n_selected) // self.n_selected):
             parts = [self.density(block, chunk) for block in self.blocks]
             log_density = parts[0] if len(parts) == 1 else np.hstack(parts)
-            weights, log_scale = scaled_weights(log_density, self.log_weight)
-            yield weights, log_scale[:, 0]
+            yield scaled_weights(log_density, self.log_weight)

@@ -16,8 +16,8 @@ INDEPENDENT_GROUPS = 64
 MIN_PLANNED_EVENTS = 256
 # The samples of a posterior at which the variation of an error is measured.
 N_REPRESENTATIVES = 64
-# Weights whose largest is within e to this power of 1 can be squared and summed as they are.
-IN_RANGE = 100
+# Weights whose sum is within e to this power of 1 can be squared and summed as they are.
+IN_RANGE = 300
 
 
 class Estimate(NamedTuple):
@@ -71,20 +71,34 @@ def events_to_reduce(n_events: int, factor: float) -> int:
     return 2 ** int(np.ceil(np.log2(max(n_events * factor**2, MIN_PLANNED_EVENTS))))
 
 
-def scaled_weights(
-    log_density: Array, log_weight: Array, starts: Any = (0,)
-) -> tuple[Array, Array]:
-    """Return the (T, events) weights over a scale that keeps them in range, and ln of that scale.
+class Weights(NamedTuple):
+    """The weights of some runs of events. Each run is divided by a scale that keeps it in range."""
 
-    Each run of events, from one of ``starts`` to the next, has a scale of its own.
-    """
+    values: Array  # (T, events)
+    totals: Array  # (T, runs)
+    log_scale: Array  # (T, runs)
+
+    @property
+    def log_totals(self) -> Array:
+        """ln of each run's sum, with the scale put back."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.totals) + self.log_scale
+
+
+def scaled_weights(log_density: Array, log_weight: Array, starts: Any = (0,)) -> Weights:
+    """Return the product of density and weight, in runs from one of ``starts`` to the next."""
     with quick_and_quiet():
-        logs = log_density + log_weight
-        largest = np.maximum(np.maximum.reduceat(logs, starts, axis=1), np.finfo(float).min)
-        log_scale = np.where(np.abs(largest) < IN_RANGE, 0, largest)
-        if log_scale.any():
-            logs -= np.repeat(log_scale, np.diff(starts, append=len(log_weight)), axis=1)
-        return np.exp(logs, out=logs), log_scale
+        values = log_density + log_weight
+        totals = np.add.reduceat(np.exp(values, out=values), starts, axis=1)
+        in_range = np.abs(np.log(totals)) < IN_RANGE
+        if in_range.all():
+            return Weights(values, totals, np.zeros_like(totals))
+        np.add(log_density, log_weight, out=values)
+        largest = np.maximum(np.maximum.reduceat(values, starts, axis=1), np.finfo(float).min)
+        log_scale = np.where(in_range, 0, largest)
+        values -= np.repeat(log_scale, np.diff(starts, append=len(log_weight)), axis=1)
+        totals = np.add.reduceat(np.exp(values, out=values), starts, axis=1)
+        return Weights(values, totals, log_scale)
 
 
 def effective_events(totals: Array, squares: Array) -> Array:

@@ -69,10 +69,10 @@ def _short_edge(
     """Name an edge beyond which the data, or the fitted population, go on."""
     expected = np.zeros(population.n_selected)  # How many real objects each event stands for.
     log_totals = []
-    for weights, log_scale in population.weights(points):
-        totals = np.maximum(weights.sum(axis=1), np.finfo(float).tiny)
-        expected += data.n_rows * (weights / totals[:, None]).sum(axis=0) / count(points)
-        log_totals.append(np.log(totals) + log_scale)
+    for weights in population.weights(points):
+        totals = np.maximum(weights.totals, np.finfo(float).tiny)
+        expected += data.n_rows * (weights.values / totals).sum(axis=0) / count(points)
+        log_totals.append((np.log(totals) + weights.log_scale)[:, 0])
 
     for column in population.measured:
         for side in ("above", "below"):
@@ -127,13 +127,13 @@ def _share_beyond(
 def _heavy_tail(population: Population, points: Points) -> str:
     """Say so if a few events carry most of the weight."""
     sizes: list[float] = []
-    for weights, _ in population.weights(points):
-        sizes += list(effective_events(weights.sum(axis=1), np.sum(weights**2, axis=1)))
+    for each in population.weights(points):
+        sizes += list(effective_events(each.totals[:, 0], np.sum(each.values**2, axis=1)))
     # Judge a point near the edge of the posterior, but not its most extreme one.
     third_worst = int(np.argsort(sizes, kind="stable")[2])
     if sizes[third_worst] >= HARMLESS_SHARE * population.n_selected:
         return ""
-    weights, _ = next(population.weights(take(points, [third_worst])))
+    weights = next(population.weights(take(points, [third_worst]))).values
     if pareto_k(np.log(weights[weights > 0])) <= MAX_PARETO_K:
         return ""
     return (
