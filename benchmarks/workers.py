@@ -1,26 +1,32 @@
 """What a second core saves on a fit of the catalogue, by the clock on the wall."""
 
 import time
+from itertools import product
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 
 from .catalogue import Catalogue
 from .report import number, table, times
 
-HEADER = ["Fit", "Wall seconds, `n_jobs=1`", "Wall seconds, `n_jobs=2`", "Speed-up"]
-MIN_ESS = 2000
+HEADER = ["Fit", "Objects", "Wall seconds, `n_jobs=1`", "Wall seconds, `n_jobs=2`", "Speed-up"]
+FITS = {"direct": False, "`approximate=True`": True}
+FACTORS = (1, 4)  # On the number of objects and of injections.
 
 
 def run(quick: bool) -> list[str]:
-    problem = Catalogue(n_samples=200, n_found=10_000) if quick else Catalogue()
-    options = {"min_ess": 200 if quick else MIN_ESS}
+    n_samples, n_found, min_ess = (200, 10_000, 200) if quick else (4000, 50_000, 1000)
     rows = []
-    for label, approximate in {"direct": False, "`approximate=True`": True}.items():
+    for label, factor in product(FITS, FACTORS):
+        problem = Catalogue(70 * factor, n_samples, n_found * factor)
         seconds, samples = [], []
         for n_jobs in (1, 2):
             start = time.perf_counter()
-            samples.append(problem.fit(approximate=approximate, n_jobs=n_jobs, **options).samples)
+            posterior = problem.fit(approximate=FITS[label], n_jobs=n_jobs, min_ess=min_ess)
             seconds.append(time.perf_counter() - start)
+            samples.append(posterior.samples)
+        get_reusable_executor().shutdown()  # So that every row pays for starting the workers.
         np.testing.assert_equal(*samples)
-        rows.append([label, *map(number, seconds), times(seconds[0] / seconds[1])])
+        speed_up = times(seconds[0] / seconds[1])
+        rows.append([label, str(problem.n_objects), *map(number, seconds), speed_up])
     return [table(HEADER, rows)]
