@@ -1,7 +1,7 @@
 """Refine the stand-in until its samples reweight well, or give up so that a direct fit is made.
 
 Each round evaluates the accurate terms across a trust region, interpolates them, and moves the
-region to the posterior that results. Whatever the stand-in gets wrong, the weights correct.
+region to the posterior that results. The weights correct the stand-in wherever it has samples.
 """
 
 from typing import NamedTuple
