@@ -11,7 +11,7 @@ from .report import number, table, times
 from .timing import timed
 
 HEADER = ["Method", "Seconds", "ESS", "ESS/s", "Error", "Cost of an effective sample"]
-SEEDS = (1, 2, 3)
+DIRECT_SEEDS = (1, 2, 3)
 
 
 def run(quick: bool) -> list[str]:
@@ -26,7 +26,7 @@ def run(quick: bool) -> list[str]:
         fits.append(timed(problem.fit, len(fits) + 1, approximate=True, min_ess=min_ess))
 
     direct = []
-    for seed in SEEDS:
+    for seed in DIRECT_SEEDS:
         fit_approximately()
         direct.append(timed(problem.fit, seed, min_ess=min_ess))
     fit_approximately()

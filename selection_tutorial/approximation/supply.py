@@ -19,7 +19,7 @@ from ..sampler.search import draw
 CEILINGS = (5, 10)
 TAIL = 4  # Standard deviations. Draws there are kept twice as often, and further out more so.
 TAIL_POWER = 6  # So steep that the bulk keeps nearly equal weights.
-MAX_FAVOUR = 10
+MAX_FAVOUR = 10  # Or the far tails, whose weights are small, would use up the evaluations.
 MAX_LEAN = 20  # Mean ratios. If a draw counted for more in a refit, a false bump could take over.
 PILOT_BATCHES = (2, 4)  # For the first mixture, and for its refit. A batch is about 1,000 draws.
 CLOUD_SIZE = 2**12  # Enough to show the tails.

@@ -75,7 +75,7 @@ class Ridge:
         return np.insert(axes, self.column, 0, axis=1)
 
     def _slice_at(self, z: float) -> Slice:
-        return _climb(self.accurate, z ** np.arange(3) @ self.parabola, self.axes)
+        return _climb(self.accurate, np.asarray(polyval(z, self.parabola)), self.axes)
 
     def unseen_towards(self, bound: float) -> list[Array]:
         """Return the crests beyond the last sample, or none if little variance lies there."""

@@ -43,8 +43,8 @@ class Block(NamedTuple):
     starts: NDArray[np.intp]
 
     def by_object(self, values: Array) -> Array:
-        """Sum (T, samples) values to (T, objects)."""
-        return np.add.reduceat(values, self.starts, axis=1)
+        """Sum the last axis, which runs over the samples, for each object."""
+        return np.add.reduceat(values, self.starts, axis=-1)
 
 
 class ObjectSum(sums.MonteCarloSum):
@@ -53,7 +53,7 @@ class ObjectSum(sums.MonteCarloSum):
     def __init__(self, objects: ObjectSamples, density: Term, points: Points) -> None:
         self.density, self.labels = density, objects.labels
         self.sizes, self.n_events = objects.n_samples, len(objects.owners)
-        self.call_size = call_size(self.n_events)
+        self.call_size = call_size(self.n_events)  # A resampled copy keeps the longer calls.
         samples = Columns(objects.samples, "samples")
         self.findings = screen_density(density, samples, points)
         self.findings += logarithms.check_sampling_prior(objects.log_reference)
@@ -108,7 +108,7 @@ class ObjectSum(sums.MonteCarloSum):
                 total += shares
                 total_square += shares**2
             spread = total_square / count(points) - (total / count(points)) ** 2
-            variances.append(np.add.reduceat(spread, block.starts))
+            variances.append(block.by_object(spread))
         return np.maximum(np.concatenate(variances), 0)
 
     def variation(self, points: Points) -> float:
