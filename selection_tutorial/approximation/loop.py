@@ -15,7 +15,8 @@ from ..sampler.integral import resembling
 from ..sampler.search import find_clouds, valleys
 from .examination import Draws, examine, flattening
 from .interpolation import Region
-from .stand_in import GaveUp, Learner, StandIn
+from .stand_in import FALSE_PEAK, GaveUp, Learner, StandIn
+from .tails import with_tails
 from .weighting import draw_and_weigh
 
 MAX_RELATIVE_COST = 0.15  # A stand-in is called more often than a direct fit calls the model.
@@ -23,9 +24,7 @@ BUDGET = 0.2  # Of a direct fit's least cost. With the round that overruns it, t
 VALLEY = 3  # A dip in ln p that makes two places separate modes.
 N_SCATTERED = 32  # Probes of the whole box, most densely where the first stand-in is highest.
 GOOD_KISH, LEAST_KISH = 0.95, 0.65  # What the first round asks, and the last.
-FALSE_PEAK = 5  # In ln p. A stand-in that overrates its own posterior by more has made it up.
 USUAL_ROUNDS = 3  # Short sums that need more are too short for the model's finest features.
-RIM = 0.9  # Of the way to a trust region's edge. A cloud that reaches further may be cut short.
 # The chain only shows where to draw, so it is small. If it is slow to converge, it stops after so
 # many steps, provided that each walker has crossed the posterior so many times.
 PILOT_WALKERS, PILOT_ESS = 96, 500
@@ -51,8 +50,8 @@ def sample_approximately(
         round_number += 1
         status.text = f"learning a stand-in, round {round_number}"
         verdict = examine(learner, stand_in, found, rivals, settings)
-        # The first stand-in leaves out any black box, so it is never at rest.
-        at_rim = region.reach(verdict.cloud).max() > RIM if region else bool(learner.black_boxes)
+        if region and verdict.kish_fraction > LEAST_KISH:
+            verdict = with_tails(verdict, learner, stand_in, region, rng)
         is_real = round_number == 1 or verdict.typical_miss > -FALSE_PEAK
         if is_real:
             found = describe(verdict.cloud, box) + minor(modes)
@@ -63,7 +62,8 @@ def sample_approximately(
         # Each round asks a little less, since noise in a term caps what can be had.
         if not is_real or verdict.kish_fraction < max(GOOD_KISH**round_number, LEAST_KISH):
             fault = "its weights would be too uneven"
-        elif len(verdict.hidden) or at_rim:
+        # The first stand-in leaves out any black box, so it is never trusted.
+        elif len(verdict.hidden) or (learner.black_boxes and round_number == 1):
             fault = "it may hide a tail or another mode"
         elif sampled := _sample(learner, stand_in, found, settings, status):
             return sampled

@@ -10,18 +10,20 @@ import numpy as np
 from ..checks.diagnostics import reweighted
 from ..checks.fits import Sampled
 from ..helpers import Status
-from ..helpers.precision import MAX_PARETO_K, kish_fraction, log_mean
+from ..helpers.precision import MAX_PARETO_K, kish_fraction, log_mean, standardise
 from ..inputs import Array, named
 from ..likelihood import ROLES, total_of
 from ..posterior import Posterior
 from ..sampler import PILOT_SIZE, Chain, Density, Mixture, Settings, describe, minor, resample
-from .stand_in import BLOCK, GaveUp, Learner
+from .stand_in import BLOCK, FALSE_PEAK, GaveUp, Learner
 
 SPARE = 3  # The draws are worth this many times min_ess, so that few of them are certain.
 MIN_YIELD = 0.06  # A Kish fraction. With less, the mixture has missed a corner, and is refitted.
+N_CAPPED = 16  # The greatest weights count alike in a refit, or it could shrink to a single draw.
 MAX_BATCHES = 150  # Of min_ess draws: three full tries at that yield.
 N_FIRST = 256  # So many measure a Kish fraction well enough to decide whether to go on.
 MIN_KISH = 0.55  # With less, another round of learning is cheaper than going on.
+MAX_LEVERAGE = 150  # One draw's share of a variance, times the ESS. A normal's reaches about 15.
 TAIL = 3  # Standard deviations. Draws beyond set the widths, and so are kept more often.
 
 
@@ -44,7 +46,7 @@ def draw_and_weigh(
         parts = np.vstack([parts, learner.evaluate(positions[kept[len(parts) :]], BLOCK)])
         log_picked = np.maximum(log_weights[kept] - threshold, -log_favour[kept])
         log_ratios = total_of(parts) - log_weights[kept] - mixture.locate(positions[kept])[0]
-        if kish_fraction(log_picked + log_ratios) < MIN_KISH:
+        if kish_fraction(log_picked + log_ratios) < MIN_KISH or log_ratios.max() < -FALSE_PEAK:
             return None
         # In the order drawn, any run of them is fair. A sample with no weight may have terms that
         # are not finite, so another takes its place.
@@ -58,7 +60,9 @@ def draw_and_weigh(
         n_kept = min(4 * n_kept, n_kept + max(int(min_ess - draws.ess), 2 * BLOCK))
     logs, errors = np.transpose([of_stand_in, log_mean(log_ratios[drawn], picked, n_kept)])
     sampled = Sampled(draws, parts[rows], n_kept, lambda: (logs.sum(), np.hypot(*errors)))
-    return sampled if (draws.pareto_k or 0) <= MAX_PARETO_K else None
+    shares = draws.weights[:, None] * standardise(positions[kept[rows]], draws.weights) ** 2
+    is_even = (draws.pareto_k or 0) <= MAX_PARETO_K and shares.max() * draws.ess < MAX_LEVERAGE
+    return sampled if is_even else None
 
 
 def _draw(target: Density, mixture: Mixture, settings: Settings) -> tuple[Mixture, Array, Array]:
@@ -71,6 +75,7 @@ def _draw(target: Density, mixture: Mixture, settings: Settings) -> tuple[Mixtur
         if kish_fraction(log_weights) * len(batches) > SPARE:
             return mixture, positions, log_weights
         if kish_fraction(log_weights) < MIN_YIELD:
-            cloud, batches = positions[resample(log_weights, PILOT_SIZE, rng)], []
+            capped = np.minimum(log_weights, np.sort(log_weights)[-N_CAPPED])
+            cloud, batches = positions[resample(capped, PILOT_SIZE, rng)], []
             mixture = Mixture(describe(cloud, box) + minor(mixture.components), box, 1)
     raise GaveUp("the stand-in's posterior has a shape that is too hard to draw from")
