@@ -9,26 +9,25 @@ samples the posterior, estimates the denominator by simulation and checks the re
 """
 
 from . import released
-from .checks.calibration import coverage as coverage, ranks as ranks, replicate as replicate
-from .checks.ensembles import run_realisations as run_realisations, stack as stack
-from .display.comparison import compare as compare
-from .display.plots import (
-    plot_corner as plot_corner,
-    plot_ranks as plot_ranks,
-    setup_notebook as setup_notebook,
-    style as style,
-)
-from .files import read_table as read_table
-from .fitting import fit as fit
-from .helpers.findings import SelectionWarning as SelectionWarning
-from .inputs.objects import ObjectSamples as ObjectSamples
-from .integrals.bank import SimulationBank as SimulationBank
-from .integrals.efficiency import SimulatedEfficiency as SimulatedEfficiency
-from .integrals.normal import log_normal_mass as log_normal_mass
-from .integrals.simulation import FreshSimulation as FreshSimulation, draw_selected as draw_selected
-from .posterior import Posterior as Posterior, load as load
-from .reweighting import reweight as reweight, tune as tune
-from .validation import validate as validate
+from .checks.calibration import coverage, ranks, replicate
+from .checks.ensembles import run_realisations, stack
+from .display.comparison import compare
+from .display.plots import plot_corner, plot_ranks, setup_notebook, style
+from .files import read_table
+from .fitting import fit
+from .helpers.findings import SelectionWarning
+from .inputs.objects import ObjectSamples
+from .integrals.bank import SimulationBank
+from .integrals.efficiency import SimulatedEfficiency
+from .integrals.normal import log_normal_mass
+from .integrals.simulation import FreshSimulation, draw_selected
+from .posterior import Posterior, load
+from .reweighting import reweight, tune
+from .validation import validate
 
-# The functions and classes above are the public interface; `as` tells type checkers so.
-__all__ = sorted(name for name, value in vars().items() if callable(value))
+__all__ = [
+    "FreshSimulation", "ObjectSamples", "Posterior", "SelectionWarning", "SimulatedEfficiency",
+    "SimulationBank", "compare", "coverage", "draw_selected", "fit", "load", "log_normal_mass",
+    "plot_corner", "plot_ranks", "ranks", "read_table", "replicate", "reweight", "run_realisations",
+    "setup_notebook", "stack", "style", "tune", "validate",
+]  # fmt: skip

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .approximation.loop import GaveUp, sample_approximately
+from .approximation.loop import GaveUp, Learner, sample_approximately
 from .checks import chains, model
 from .checks.evidence import with_evidence
 from .checks.fits import Sampled, diagnose_fit
@@ -18,8 +18,7 @@ from .inputs.objects import ObjectSamples
 from .integrals import ObjectSum, simulations_in
 from .likelihood import DENSITY, EFFICIENCY, PRIOR, ROLES, SURVEY, LogPosterior, total_of
 from .posterior import Posterior
-from .sampler import Settings, find_clouds, inside, sample, scan_box, scatter
-from .sampler.integral import log_integral
+from .sampler import Settings, find_clouds, inside, log_integral, sample, scan_box, scatter
 
 MAX_CHAIN_VALUES = 10**8  # 800 MB of positions for 128 walkers; the most walkers take 1.2 GB.
 MIN_WALKERS = 8  # Enough to show how large the place is that they mark.
@@ -120,7 +119,7 @@ def fit(
         If the result is doubtful. The reasons stay in ``Posterior.findings``.
     """
     bounds = check_bounds(bounds)
-    settings = _read_settings(bounds, walkers, min_ess, max_steps, seed)
+    settings = _settings(bounds, walkers, min_ess, max_steps, seed)
     functions = (log_prior, log_density, log_selection, log_efficiency, log_survey)
     with show_progress("fit", progress) as status:
         target, trial = _read_model(data, counts, functions, list(bounds), settings)
@@ -130,7 +129,8 @@ def fit(
             sampled = None
             try:
                 if approximate:
-                    sampled = sample_approximately(target, evaluate, trial, settings, status)
+                    learner = Learner(target, evaluate, trial, settings)
+                    sampled = sample_approximately(learner, status)
             except GaveUp as reason:
                 status.say(f"approximate=True falls back to a direct fit: {reason}.")
             sampled = sampled or _sample_directly(target, evaluate, trial, settings, status)
@@ -141,9 +141,7 @@ def fit(
     return posterior
 
 
-def _read_settings(
-    bounds: Bounds, walkers: Any, min_ess: int, max_steps: int, seed: Seed
-) -> Settings:
+def _settings(bounds: Bounds, walkers: Any, min_ess: int, max_steps: int, seed: Seed) -> Settings:
     box, min_ess = as_box(bounds), check_count("min_ess", min_ess, 100, 10**6)
     # emcee's cost is mostly per step, so many walkers and few steps are fastest.
     n_walkers = 2 * max(min(min_ess // 20, 96), 16, 4 * len(bounds))

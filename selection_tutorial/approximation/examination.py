@@ -2,17 +2,24 @@
 
 Weights correct a stand-in only where it has samples. So it is tested on a *flattened* copy of its
 posterior, which reaches far into the tails, just beyond its edges, and at any rival modes.
+
+An interpolation needs one test more, since it can cut a thin ridge short and scattered probes miss
+such a ridge. The crest of each tail is followed, slice by slice. Each probe carries straight on
+from the last two slices, which puts one of them just past any cut.
 """
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ..helpers.precision import Array, kish_fraction
 from ..likelihood import PRIOR, total_of
-from ..sampler import Component, Density, Settings, anneal, resample
-from ..sampler.search import cloud_size, draw
+from ..sampler import Components, Density, Settings, anneal, cloud_size, draw, resample
+from .interpolation import Region
 from .stand_in import GaveUp, Learner, StandIn
 
 OVERLAP = 0.2  # The Kish fraction with which a flattened normal reweights to the normal itself.
@@ -21,6 +28,13 @@ N_BEYOND = 8  # Probes of places that the stand-in rules out.
 MAX_MISS = 2  # In ln p. Weights can raise a place by this much without growing very uneven.
 NOTABLE = 20  # In ln p. Further below the posterior's level, not even a long tail changes a width.
 FAR_BELOW = 50  # A rival's own peak may be tens higher than the one point at which it is probed.
+
+LEAST_CORE = 32  # Places: enough to show the posterior's width and slant.
+TOO_FAR = 80  # Widths. A polynomial that is right in the core strays from so long a ridge.
+SLIGHT = 8  # A stretch of tail matters if it holds e^-8 of a variance: the next may hold far more.
+GROWTH = 1.3  # Of each step over the last. Longer steps would leave a curved ridge.
+SHORTEST = 0.25  # Widths. Steps shrink as they near a bound, and end at this length.
+N_ACROSS, BROADER = 128, 1.5  # The points of a slice, and their spread: a ridge widens as it goes.
 
 
 class Verdict(NamedTuple):
@@ -33,7 +47,7 @@ class Verdict(NamedTuple):
 class Draws:
     """Draws from a mixture, as a start for annealing."""
 
-    def __init__(self, target: Density, found: list[Component], settings: Settings) -> None:
+    def __init__(self, target: Density, found: Components, settings: Settings) -> None:
         self.mixture, points, log_weights = draw(target, found, settings)
         possible = log_weights > -np.inf
         if not possible.any():
@@ -51,13 +65,11 @@ def flattening(n_dim: int) -> float:
     return max(1 - np.sqrt(1 - OVERLAP ** (2 / n_dim)), FLATTEST)
 
 
-def examine(
-    learner: Learner, stand_in: StandIn, found: list[Component], rivals: Array, settings: Settings
-) -> Verdict:
+def examine(learner: Learner, stand_in: StandIn, found: Components, rivals: Array) -> Verdict:
     """Sample the flattened stand-in, starting from ``found``, and study a choice of the points."""
-    rng, n_dim = settings.rng, settings.box.shape[1]
+    rng, n_dim = learner.settings.rng, learner.target.box.shape[1]
     power = flattening(n_dim)
-    draws = Draws(partial(stand_in, power=power), found, settings)
+    draws = Draws(partial(stand_in, power=power), found, learner.settings)
     cloud = np.unique(draws.cloud, axis=0)
     n_each = 36 + 3 * n_dim  # Enough to measure a Kish fraction, and to learn a few terms an axis.
     typical = cloud[np.unique(resample((1 - power) * stand_in(cloud), n_each, rng))]
@@ -78,3 +90,44 @@ def examine(
     matters = np.where(is_rival, depths < FAR_BELOW, depths < np.minimum(excess, NOTABLE))
     hidden = places[matters & (excess > MAX_MISS)]
     return Verdict(cloud, kish_fraction(misses), np.median(misses), hidden)
+
+
+def with_tails(verdict: Verdict, learner: Learner, stand_in: StandIn, region: Region) -> Verdict:
+    """Add every known place that could matter to a width, and mark those that may be hidden."""
+    # The accurate terms give the widths, since a bump that the stand-in made up would inflate them.
+    heights = total_of(learner.parts)
+    level = min(heights.max() - len(region.sd) - 1, np.sort(heights)[-LEAST_CORE])
+    core = learner.settings.rng.permutation(learner.positions[heights >= level])
+    heights = np.append(heights, learner.study(np.array([*_crests(stand_in, core)])))
+
+    depths = heights.max() - heights
+    z = np.abs((learner.positions - core.mean(axis=0)) / core.std(axis=0)).max(axis=1)
+    if z[depths < NOTABLE].max() > TOO_FAR:
+        raise GaveUp("a tail or a mode lies too far out for the stand-in of a black box to follow")
+    # A stretch at z is about z long, and counts z² times in the variance.
+    matters = depths < SLIGHT + 3 * np.log(np.clip(z, 1, TOO_FAR))
+    places = learner.positions[matters]
+    excess = heights[matters] - stand_in(places) - verdict.typical_miss
+    doubted = (excess > MAX_MISS) | (region.reach(places).round(6) > 1)
+    hidden = np.vstack([verdict.hidden, places[doubted]])
+    return verdict._replace(cloud=np.vstack([verdict.cloud, places]), hidden=hidden)
+
+
+def _crests(stand_in: StandIn, core: Array) -> Iterator[Array]:
+    """Yield probes in both directions of every parameter, until the stand-in has faded."""
+    heights, offsets = stand_in(core), core - core.mean(axis=0)
+    for z, sign in product((offsets / core.std(axis=0)).T, (-1, 1)):
+        along = z @ offsets / len(z)  # How all the parameters move as this one moves by its width.
+        across = BROADER * (offsets - np.outer(z, along))[:N_ACROSS]
+        here, heading, length = core[heights.argmax()], sign * along, 2 * SHORTEST
+        while length > SHORTEST:
+            ahead = here + length * heading
+            yield ahead
+            in_slice = stand_in(ahead + across)
+            if in_slice.max() == -np.inf:
+                length /= 2
+            elif in_slice.max() > heights.max() - NOTABLE - MAX_MISS:
+                crest = ahead + softmax(in_slice) @ across
+                here, heading, length = crest, (crest - here) / length, GROWTH * length
+            else:
+                break

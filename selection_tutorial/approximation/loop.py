@@ -7,17 +7,13 @@ import numpy as np
 
 from ..checks.chains import follow
 from ..checks.fits import Sampled
-from ..helpers import Status
-from ..inputs import Array, Function, Points
-from ..likelihood import LogPosterior
-from ..sampler import Chain, Component, Settings, describe, minor, sample, scan_box
-from ..sampler.integral import resembling
+from ..helpers import Array, Status
+from ..sampler import Chain, Components, describe, minor, resembling, sample, scan_box
 from ..sampler.search import find_clouds, valleys
-from .examination import Draws, examine, flattening
+from .examination import Draws, examine, flattening, with_tails
 from .interpolation import Region
 from .stand_in import FALSE_PEAK, GaveUp, Learner, StandIn
-from .tails import with_tails
-from .weighting import draw_and_weigh
+from .weighting import weigh_draws
 
 MAX_RELATIVE_COST = 0.15  # A stand-in is called more often than a direct fit calls the model.
 BUDGET = 0.2  # Of a direct fit's least cost. With the round that overruns it, that is a quarter.
@@ -31,16 +27,14 @@ PILOT_WALKERS, PILOT_ESS = 96, 500
 PILOT_STEPS, PILOT_CROSSINGS = 200, 3
 
 
-def sample_approximately(
-    target: LogPosterior, evaluate: Function, trial: Points, settings: Settings, status: Status
-) -> Sampled:
-    """Return weighted samples of ``target``, or raise `GaveUp`."""
-    learner, box, rng = Learner(target, evaluate, trial), settings.box, settings.rng
+def sample_approximately(learner: Learner, status: Status) -> Sampled:
+    """Return weighted samples of the learner's target, or raise `GaveUp`."""
+    settings, box, rng = learner.settings, learner.settings.box, learner.settings.rng
     if learner.relative_cost > MAX_RELATIVE_COST:
         raise GaveUp("the model has no black box, and no sum that is long enough to shorten")
     status.text = "searching the bounds"
-    stand_in = learner.stand_in(None, rng)
-    modes, rivals = _search(learner, stand_in, settings)
+    stand_in = learner.stand_in(None)
+    modes, rivals = _search(learner, stand_in)
     n_searched = (learner.spent - len(learner.positions)) / learner.relative_cost
     # A direct fit makes the same search, and then so many steps for each effective sample.
     allowance = BUDGET * (n_searched + settings.min_ess * (4 + len(box.T) / 2))
@@ -49,11 +43,11 @@ def sample_approximately(
     while True:
         round_number += 1
         status.text = f"learning a stand-in, round {round_number}"
-        verdict = examine(learner, stand_in, found, rivals, settings)
-        if region and verdict.kish_fraction > LEAST_KISH:
-            verdict = with_tails(verdict, learner, stand_in, region, rng)
+        verdict = examine(learner, stand_in, found, rivals)
         is_real = round_number == 1 or verdict.typical_miss > -FALSE_PEAK
         if is_real:
+            if region and verdict.kish_fraction > LEAST_KISH:
+                verdict = with_tails(verdict, learner, stand_in, region)
             found = describe(verdict.cloud, box) + minor(modes)
             if learner.black_boxes:
                 region = Region(np.vstack([verdict.cloud, verdict.hidden]), box)
@@ -65,7 +59,7 @@ def sample_approximately(
         # The first stand-in leaves out any black box, so it is never trusted.
         elif len(verdict.hidden) or (learner.black_boxes and round_number == 1):
             fault = "it may hide a tail or another mode"
-        elif sampled := _sample(learner, stand_in, found, settings, status):
+        elif sampled := _fit(learner, stand_in, found, status):
             return sampled
         else:
             fault = "its weights were too uneven"
@@ -73,11 +67,12 @@ def sample_approximately(
             raise GaveUp(f"the stand-in did not settle in {round_number} rounds, and {fault}")
         for each in learner.sums if round_number >= USUAL_ROUNDS else []:
             each.lengthen()
-        stand_in = learner.stand_in(region, rng)
+        stand_in = learner.stand_in(region)
 
 
-def _search(learner: Learner, first: StandIn, settings: Settings) -> tuple[list[Component], Array]:
+def _search(learner: Learner, first: StandIn) -> tuple[Components, Array]:
     """Return what a search of the first stand-in finds, and a point in each of its lesser modes."""
+    settings = learner.settings
     flattened = partial(first, power=flattening(settings.box.shape[1]))
     scan = scan_box(flattened, learner.n_short_rows, settings)
     if not (found := find_clouds(flattened, scan, settings)):
@@ -89,10 +84,9 @@ def _search(learner: Learner, first: StandIn, settings: Settings) -> tuple[list[
     return found, places[valleys(first, places, places[[first(places).argmax()]], VALLEY)]
 
 
-def _sample(
-    learner: Learner, stand_in: StandIn, found: list[Component], settings: Settings, status: Status
-) -> Sampled | None:
+def _fit(learner: Learner, stand_in: StandIn, found: Components, status: Status) -> Sampled | None:
     """Explore the stand-in with a chain, as a direct fit would, and then draw samples like it."""
+    settings = learner.settings
     start = describe(Draws(stand_in, found, settings).cloud, settings.box) + minor(found)
     scan = scan_box(stand_in, learner.n_short_rows, settings)
     pilot = settings._replace(n_walkers=min(settings.n_walkers, PILOT_WALKERS), min_ess=PILOT_ESS)
@@ -100,7 +94,7 @@ def _sample(
     chain, doubts = follow(chains, learner.target.names, status)
     if chain.crossings < PILOT_CROSSINGS or "funnel" in dict(doubts):
         raise GaveUp("the stand-in's posterior is a funnel, or as hard to explore as one")
-    return draw_and_weigh(chain, resembling(chain, found, settings), learner, settings, status)
+    return weigh_draws(chain, resembling(chain, found, settings), learner, status)
 
 
 def _until_mixed(chains: Iterator[Chain]) -> Iterator[Chain]:

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..inputs import Array, Function, Points
-from ..integrals import MonteCarloSum, simulations_in
-from ..integrals.bank_sum import BankSum
+from ..integrals import MonteCarloSum, bank_sum, simulations_in
 from ..likelihood import EFFICIENCY, ROLES, LogPosterior, total_of
+from ..sampler import Settings
 from .interpolation import Region, interpolate
 from .short_sum import ROWS_OF_BANK, ROWS_OF_OBJECT, RememberingSum
 
@@ -32,14 +32,16 @@ class Learner:
     black box, and so is any term that simulates afresh.
     """
 
-    def __init__(self, target: LogPosterior, evaluate: Function, trial: Points) -> None:
-        self.target, self.evaluate = target, evaluate
+    def __init__(
+        self, target: LogPosterior, evaluate: Function, trial: Points, settings: Settings
+    ) -> None:
+        self.target, self.evaluate, self.settings = target, evaluate, settings
         self.black_boxes: list[str] = []
         self.banks: dict[MonteCarloSum, RememberingSum] = {}
         for term in target.table_terms:
             # A sum that is made anew at every call has no fixed rows to shorten.
             used, again = (simulations_in(term, target.data, trial) for _ in range(2))
-            banks = [each for each in used if isinstance(each, BankSum) and each in again]
+            banks = [each for each in used if isinstance(each, bank_sum.BankSum) and each in again]
             if banks != used or (term.role == EFFICIENCY and not used):
                 self.black_boxes.append(term.role)
             else:
@@ -73,8 +75,9 @@ class Learner:
         self.parts = np.vstack([self.parts, parts])
         return total_of(parts)
 
-    def stand_in(self, region: Region | None, rng: np.random.Generator) -> StandIn:
+    def stand_in(self, region: Region | None) -> StandIn:
         """Return a stand-in for ln p. Without a region, it leaves out the black boxes."""
+        rng = self.settings.rng
         short_banks = {bank: each.shortened(rng).estimate for bank, each in self.banks.items()}
         short_objects = self.objects.shortened(rng) if self.objects else None
         short = replace(self.target, objects=short_objects, substitutes=short_banks)

@@ -27,11 +27,9 @@ MAX_LEVERAGE = 150  # One draw's share of a variance, times the ESS. A normal's 
 TAIL = 3  # Standard deviations. Draws beyond set the widths, and so are kept more often.
 
 
-def draw_and_weigh(
-    chain: Chain, mixture: Mixture, learner: Learner, settings: Settings, status: Status
-) -> Sampled | None:
+def weigh_draws(chain: Chain, mixture: Mixture, learner: Learner, status: Status) -> Sampled | None:
     """Return the result, or None if the weights are too uneven. ``mixture`` resembles ``chain``."""
-    min_ess, names = settings.min_ess, learner.target.names
+    settings, min_ess, names = learner.settings, learner.settings.min_ess, learner.target.names
     mixture, positions, log_weights = _draw(chain.target, mixture, settings)
     of_stand_in = log_mean(log_weights, 1, len(log_weights))
     positions, log_weights = positions[log_weights > -np.inf], log_weights[log_weights > -np.inf]
@@ -75,7 +73,7 @@ def _draw(target: Density, mixture: Mixture, settings: Settings) -> tuple[Mixtur
         if kish_fraction(log_weights) * len(batches) > SPARE:
             return mixture, positions, log_weights
         if kish_fraction(log_weights) < MIN_YIELD:
-            capped = np.minimum(log_weights, np.sort(log_weights)[-N_CAPPED])
-            cloud, batches = positions[resample(capped, PILOT_SIZE, rng)], []
+            cap = np.sort(log_weights[log_weights > -np.inf])[-N_CAPPED:].min()
+            cloud, batches = positions[resample(log_weights.clip(max=cap), PILOT_SIZE, rng)], []
             mixture = Mixture(describe(cloud, box) + minor(mixture.components), box, 1)
     raise GaveUp("the stand-in's posterior has a shape that is too hard to draw from")

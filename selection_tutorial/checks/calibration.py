@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..inputs import Array, Function, one_by_one, suggest
-from ..inputs.arguments import Seed, check_count, check_level
+from ..inputs import Array, Function, Seed, check_count, check_level, one_by_one, suggest
 from ..integrals.simulation import MAX_EVENTS, draw_selected
 from ..posterior import Posterior, record_of
 from .ensembles import check_ensemble

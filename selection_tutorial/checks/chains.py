@@ -20,12 +20,10 @@ NECK_SHARE = 0.01  # Of the samples,
 MIN_NECK_POINTS = 12  # and at least so many for each parameter, to measure a volume.
 
 
-def follow(
-    chains: Iterable[Chain], names: list[str], status: Status
-) -> tuple[Chain, list[Finding]]:
+def follow(run: Iterable[Chain], names: list[str], status: Status) -> tuple[Chain, list[Finding]]:
     """Watch a chain grow, and return it at its end or at a funnel, with the findings."""
     status.text = "sampling"
-    for chain in chains:
+    for chain in run:
         share = min(1 / chain.shortfall.max(), 0.99)
         status.text = f"sampling, about {share:.0%} done after {chain.n_steps:,} steps"
         if chain.n_steps > PATIENCE and _check_funnel(chain, names):

@@ -114,10 +114,8 @@ def check_ensemble(posteriors: Iterable[Posterior]) -> list[Posterior]:
         raise ValueError("No posteriors were given.")
     for index, member in enumerate(members):
         if not isinstance(member, Posterior):
-            raise TypeError(
-                f"Item {index} is a {type(member).__name__}, not a Posterior. "
-                "Pick one posterior out of each realisation's result."
-            )
+            advice = "Pick one posterior out of each realisation's result."
+            raise TypeError(f"Item {index} is a {type(member).__name__}, not a Posterior. {advice}")
         if odd := set(member.samples) ^ set(members[0].samples):
             raise ValueError(f"Posterior {index} has other parameters than the first: {odd}.")
     return members

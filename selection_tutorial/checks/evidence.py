@@ -12,15 +12,13 @@ from .fits import Sampled
 
 def with_evidence(target: LogPosterior, sampled: Sampled, settings: Settings) -> Posterior:
     """Return the draws with ln Z and its error."""
-    of_target, of_prior = sampled.integrate(), _prior_integral(target, sampled.draws, settings)
+    of_target, of_prior = sampled.integrate(), _of_prior(target, sampled.draws, settings)
     log_z = of_target[0] - of_prior[0]
     error = np.hypot(of_target[1], of_prior[1])
     return changed(sampled.draws, log_evidence=float(log_z), log_evidence_error=float(error))
 
 
-def _prior_integral(
-    target: LogPosterior, draws: Posterior, settings: Settings
-) -> tuple[float, float]:
+def _of_prior(target: LogPosterior, draws: Posterior, settings: Settings) -> tuple[float, float]:
     """Sample the prior and integrate it, which copes with long tails and with many decades."""
     log_widths = np.log(np.ptp(target.box, axis=0))
     if PRIOR not in target.terms:

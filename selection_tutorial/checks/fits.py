@@ -40,11 +40,11 @@ def diagnose_fit(
     for term in terms:
         screening.check_independent(term, data, typical)
     used = {term.role: set(simulations_in(term, data, typical)) for term in terms}
-    log_denominator = -parts[:, ROLES.index(EFFICIENCY)]
+    denominator = -parts[:, ROLES.index(EFFICIENCY)]
 
     findings = [*doubts, *draws.findings, *_check_numerator(target, draws)]
     if not used.get(EFFICIENCY):
-        findings += _check_underflow(target, log_denominator)
+        findings += _check_underflow(target, denominator)
     error, true_values = 0.0, None
     if isinstance(objects, ObjectSum):
         screening.check_independent(objects.density, objects.blocks[0].tables[0], typical)
@@ -57,10 +57,8 @@ def diagnose_fit(
     lasting = [term for term in terms if used[term.role] - counted]
     other_error, found = monte_carlo.check_terms(lasting, draws, data, true_values)
     findings, error = findings + found, float(np.hypot(error, other_error))
-    log_survey = parts[:, ROLES.index(SURVEY)] if SURVEY in target.terms else None
-    record = FitRecord(
-        data, bounds, chain_ess, findings, log_denominator, log_survey, error, true_values
-    )
+    survey = parts[:, ROLES.index(SURVEY)] if SURVEY in target.terms else None
+    record = FitRecord(data, bounds, chain_ess, findings, denominator, survey, error, true_values)
     return diagnose(draws, record, replaceable)
 
 

@@ -6,8 +6,7 @@ from ..helpers import Finding, collect
 from ..inputs import CHUNK, Array, Columns, Points, Term, logarithms, named, screening, take, units
 from ..inputs.objects import ObjectSamples, check_objects
 from ..inputs.points import chunks
-from ..integrals import ObjectSum
-from ..integrals.observer import MIN_EVENTS, simulations_in
+from ..integrals import MIN_EVENTS, ObjectSum, simulations_in
 from ..likelihood import DENSITY, EFFICIENCY, PRIOR, SELECTION, SURVEY, LogPosterior
 
 N_SCREENED = 32  # Points at which each term is tried before sampling.
@@ -20,10 +19,8 @@ def allowed_points(prior: Term | None, data: Columns, trial: Points) -> Points:
             return points
         if (allowed := np.isfinite(prior(data, points)[:, 0])).any():
             return take(points, allowed)
-    raise ValueError(
-        "log_prior is -inf at every point tried. Move the bounds to where it is not, or give "
-        "walkers= some points there."
-    )
+    advice = "Move the bounds to where it is not, or give walkers= some points there."
+    raise ValueError(f"log_prior is -inf at every point tried. {advice}")
 
 
 def check_model(target: LogPosterior, points: Points, given: object) -> list[Finding]:

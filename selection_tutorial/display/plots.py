@@ -18,6 +18,8 @@ from .contours import surface
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Labels = Mapping[str, str] | None  # An axis label for each parameter.
+
 # Okabe–Ito colours. Each role has its own line too, so that figures survive in greyscale.
 STYLES: dict[str, dict[str, Any]] = {
     "biased": {"color": "#D55E00", "linestyle": ":"},
@@ -69,14 +71,9 @@ def setup_notebook() -> None:
     This changes Matplotlib's ``rcParams`` and ``warnings.showwarning`` for the whole process.
     Nothing else in the package does, and nothing depends on it.
     """
-    import matplotlib as mpl
+    import matplotlib.style
 
-    mpl.rc("figure", figsize=(6.4, 3.6), dpi=110)
-    mpl.rc("figure.constrained_layout", use=True)
-    mpl.rc("font", size=11)
-    mpl.rc("axes.spines", top=False, right=False)
-    mpl.rc("legend", frameon=False, fontsize=10, handlelength=2.6)
-    mpl.rc("lines", linewidth=2)
+    matplotlib.style.use("selection_tutorial.display.book")
     show_others = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> None:
@@ -94,7 +91,7 @@ def plot_corner(
     truth: Mapping[str, float] | None = None,
     *,
     parameters: Sequence[str] | None = None,
-    labels: Mapping[str, str] | None = None,
+    labels: Labels = None,
     limits: Bounds | None = None,
 ) -> "Figure":
     """Overlay weighted posteriors in a corner plot, with contours that enclose 68% and 95%.
@@ -184,10 +181,7 @@ def _range(
 
 
 def plot_ranks(
-    ranks: Mapping[str, Mapping[str, Array]],
-    *,
-    labels: Mapping[str, str] | None = None,
-    bins: int = 10,
+    ranks: Mapping[str, Mapping[str, Array]], *, labels: Labels = None, bins: int = 10
 ) -> "Figure":
     """Draw histograms of ranks, over the band that a calibrated method stays within.
 

@@ -28,6 +28,10 @@ class Design(NamedTuple):
     selection: Function | None
 
 
+# What a bank holds: its events, ln of their weights, the number generated, and their design.
+Contents = tuple[Columns, Array, int, Design]
+
+
 def log_law(law: Any, values: Array) -> Array:
     """Return ln of a SciPy distribution's density, or of its mass if it is discrete."""
     continuous = hasattr(getattr(law, "dist", law), "logpdf")
@@ -40,15 +44,8 @@ class BankSum(RowSums, sums.MonteCarloSum):
     A bank is made before θ has names, so its density is first tried here, at ``points``.
     """
 
-    def __init__(
-        self,
-        log_density: Function,
-        events: Columns,
-        log_weight: Array,
-        n_generated: int,
-        design: Design,
-        points: Points,
-    ) -> None:
+    def __init__(self, log_density: Function, bank: Contents, points: Points) -> None:
+        events, log_weight, n_generated, design = bank
         self.n_events, self.design = n_generated, design
         self.shares, self.selection = design.group_share, design.selection
         density, table = Term(log_density, "log_density", list(points)), Columns(events, "bank")

@@ -31,10 +31,8 @@ def log_normal_mass(
     if not (sigma > 0).all():
         raise ValueError("log_normal_mass needs sigma > 0. Check the bounds on sigma.")
     if not (lower <= upper).all() or not np.isfinite(mu).all():
-        raise ValueError(
-            "log_normal_mass needs lower <= upper, a finite mu and no NaN. "
-            "The order of its arguments is (lower, upper, mu, sigma)."
-        )
+        advice = "The order of its arguments is (lower, upper, mu, sigma)."
+        raise ValueError(f"log_normal_mass needs lower <= upper, a finite mu and no NaN. {advice}")
     if upper.ndim == 0 and upper == np.inf:
         return log_ndtr((mu - lower) / sigma)
     if lower.ndim == 0 and lower == -np.inf:

@@ -7,25 +7,22 @@ With samples t_ik of object i, made under the prior π, whose weights v_ik add u
 
 import numpy as np
 
-from ..helpers import Array
-from ..helpers.precision import GOLDEN
+from ..helpers import GOLDEN, Array
 from ..inputs import Columns, Points, Term
 from ..inputs.objects import ObjectSamples, distinct_rows
 from .rows import RowSums, Summary
 
 
 class ObjectSum(RowSums):
-    """The sum above, over those columns of ``samples`` that ``density`` has read."""
+    """The sum above, over those columns of ``used`` that ``density`` has read."""
 
-    def __init__(
-        self, objects: ObjectSamples, samples: Columns, density: Term, counts: Array
-    ) -> None:
-        rows, self.sample_weights = distinct_rows(objects, samples, counts > 0)
+    def __init__(self, objects: ObjectSamples, used: Columns, density: Term, counts: Array) -> None:
+        rows, self.sample_weights = distinct_rows(objects, used, counts > 0)
         self.labels = [label for label, n in zip(objects.labels, counts, strict=True) if n]
         sizes = np.bincount(objects.owners[rows], minlength=len(counts))[counts > 0]
         log_weight = np.log(self.sample_weights) - objects.log_reference[rows]
         # Most tables are in order already, and then need not be copied.
-        table = samples if np.array_equal(rows, np.arange(samples.n_rows)) else samples.take(rows)
+        table = used if np.array_equal(rows, np.arange(used.n_rows)) else used.take(rows)
         super().__init__(density, table, log_weight, sizes, counts[counts > 0])
 
     def variances(self, summary: Summary, about: Array) -> Array:

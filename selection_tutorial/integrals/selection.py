@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs import Array, Columns, Function, parameters_of
-from ..inputs.columns import MissingColumn
+from ..inputs import Array, Columns, Function, MissingColumn, parameters_of
 
 # A probability may pass 1 by this much through rounding.
 ROUNDING = 1e-12

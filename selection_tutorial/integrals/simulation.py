@@ -9,6 +9,7 @@ from functools import partial
 from inspect import signature
 
 import numpy as np
+from numpy.random import Generator
 
 from ..helpers import kish_size
 from ..inputs import Array, Columns, Function, Points, Seed, check_count, one_by_one, parameters_of
@@ -34,9 +35,7 @@ class Survey:
             if close := get_close_matches(unused, arguments - set(names), n=1, cutoff=MISSPELT):
                 raise ValueError(f"Nothing takes the parameter {unused!r}. Is it {close[0]!r}?")
 
-    def run(
-        self, rng: np.random.Generator, n: int, point: Mapping[str, float]
-    ) -> tuple[Columns, Array]:
+    def run(self, rng: Generator, n: int, point: Mapping[str, float]) -> tuple[Columns, Array]:
         """Return ``n`` events and the probability that each is selected."""
         table = self.simulate(rng, n, **{name: point[name] for name in self.simulate_names})
         events = Columns(table, "simulated events")

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..helpers import Finding, Table, above, kish_size, report, round_to
 from ..helpers.precision import chain_size, even_picks
-from ..inputs import Array, as_floats, suggest, take
-from ..inputs.arguments import Seed, check_count, check_level
+from ..inputs import Array, Seed, as_floats, check_count, check_level, suggest, take
 from ..inputs.draws import BOOKKEEPING, Chains, read_draws
 from . import archive
 from .record import FitRecord, pack, unpack

@@ -2,9 +2,10 @@
 
 from .annealing import anneal, resample
 from .chain import PILOT_SIZE, Chain
-from .components import Component, describe, minor
+from .components import Components, describe, minor
+from .integral import log_integral, resembling
 from .moves import Density, Mixture, inside
 from .run import sample
 from .scan import scan_box, scatter
-from .search import find_clouds
+from .search import cloud_size, draw, find_clouds
 from .settings import Settings

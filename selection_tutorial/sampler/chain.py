@@ -91,9 +91,7 @@ def _refit(old: Mixture, first: Mixture, chain: Chain, rng: np.random.Generator)
     return Mixture(describe(pilot, old.box) + minor(first.components), old.box, 0.9 * old.jumps)
 
 
-def _assess(
-    target: Density, kept: Array, tilt: Density | None, min_ess: int, n_steps: int
-) -> Chain:
+def _assess(target: Density, kept: Array, tilt: Density | None, wanted: int, n_steps: int) -> Chain:
     positions, log_density = kept[..., :-1], kept[..., -1]
     ess = effective_size(standardise(positions))
     crossings = ess / positions.shape[1]
@@ -103,6 +101,6 @@ def _assess(
     # A long tail makes the width far noisier than the mean, so it gets a target too.
     squares = (weights / weights.mean())[..., None] * (standardise(positions, weights) ** 2 - 1)
     width_variance = squares.var(axis=(0, 1)) / 4 / effective_size(squares)
-    width_need = width_variance * min_ess / WIDTH_VARIANCE
-    shortfall = np.max([MIN_CROSSINGS / crossings, min_ess / ess, width_need], axis=0)
+    width_need = width_variance * wanted / WIDTH_VARIANCE
+    shortfall = np.max([MIN_CROSSINGS / crossings, wanted / ess, width_need], axis=0)
     return Chain(target, positions, log_density, weights, ess, shortfall, crossings.min(), n_steps)

@@ -32,6 +32,9 @@ class Component(NamedTuple):
     example: Array  # One of its points, from near its middle.
 
 
+Components = list[Component]
+
+
 def bend(points: Array, centre: Array, scale: Array) -> tuple[Array, Array]:
     """Return u and ln(du/dθ), with a leading axis for the rows of ``centre`` and ``scale``."""
     u = np.arcsinh((points - centre[:, None]) / scale[:, None])
@@ -42,18 +45,18 @@ def log_volume(root: Array) -> Array:
     return np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
 
 
-def describe(points: Array, box: Array) -> list[Component]:
+def describe(points: Array, box: Array) -> Components:
     """Fit components, whose weights sum to 1, to points of which some may be repeated."""
     _, first, counts = np.unique(points[:, 0], return_index=True, return_counts=True)
     return _divide(points[first], counts / len(points), box, MAX_DEPTH)
 
 
-def minor(components: list[Component]) -> list[Component]:
+def minor(components: Components) -> Components:
     """Return components to keep beside newer ones, lest a small mode or a tail drop out."""
     return [each._replace(weight=each.weight / 5) for each in components]
 
 
-def _divide(points: Array, weights: Array, box: Array, depth: int) -> list[Component]:
+def _divide(points: Array, weights: Array, box: Array, depth: int) -> Components:
     """Fit one component, or cut the cloud in two if a pair of normals is more likely."""
     n_points, n_dim = points.shape
     whole, coordinates = _fit(points, weights, box)

@@ -9,7 +9,7 @@ from numpy.random import Generator, RandomState
 from scipy.stats import t as student_t
 
 from ..helpers.precision import Array, Indices, Mask
-from .components import Component, bend, log_volume
+from .components import Components, bend, log_volume
 
 Density = Callable[[Array], Array]
 
@@ -24,7 +24,7 @@ class Mixture:
     standard score has a t of its own, so one parameter can go far out while the rest stay in.
     """
 
-    def __init__(self, components: list[Component], box: Array, jumps: float) -> None:
+    def __init__(self, components: Components, box: Array, jumps: float) -> None:
         self.components, self.box, self.jumps = components, box, jumps
         fields = map(np.array, zip(*components, strict=True))
         weights, self.centre, self.scale, self.mean, self.root, _ = fields

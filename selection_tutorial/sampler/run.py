@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from ..helpers.precision import Array, standardise
 from .chain import Chain, lengthen
-from .components import Component
+from .components import Components
 from .moves import Density
 from .scan import Scan
 from .search import draw, find_clouds, weigh
@@ -24,9 +24,7 @@ LONG_TAILED = 4  # A kurtosis; the normal's is 3.
 FAR_SHARE = 0.04  # Of the variance: a tail with less changes a width by under 2%.
 
 
-def sample(
-    target: Density, scan: Scan, found: list[Component], settings: Settings
-) -> Iterator[Chain]:
+def sample(target: Density, scan: Scan, found: Components, settings: Settings) -> Iterator[Chain]:
     """Yield ever better chains over the components ``found``; the last is the result."""
     scouted = False
     for chain in lengthen(target, *weigh(target, found, settings), settings):

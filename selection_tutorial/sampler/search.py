@@ -10,7 +10,7 @@ import numpy as np
 
 from ..helpers.precision import Array, Mask
 from .annealing import anneal, resample
-from .components import Component, describe
+from .components import Components, describe
 from .moves import Density, Mixture
 from .scan import MIN_SCAN, Scan
 from .settings import Settings
@@ -29,7 +29,7 @@ def cloud_size(box: Array) -> int:
     return max(256, 32 * box.shape[1])
 
 
-def find_clouds(target: Density, scan: Scan, settings: Settings) -> list[Component]:
+def find_clouds(target: Density, scan: Scan, settings: Settings) -> Components:
     """Anneal a cloud from the scan, and one from each hint or peak that stands apart."""
     box, rng, n = settings.box, settings.rng, cloud_size(settings.box)
     found = [describe(anneal(target, scan, n, box, rng), box)] if scan.peaks.size else []
@@ -74,15 +74,13 @@ def valleys(target: Density, starts: Array, ends: Array, depth: float) -> Mask:
     return heights.min(axis=0) < np.minimum(heights[0], heights[-1]) - depth
 
 
-def draw(
-    target: Density, found: list[Component], settings: Settings
-) -> tuple[Mixture, Array, Array]:
+def draw(target: Density, found: Components, settings: Settings) -> tuple[Mixture, Array, Array]:
     """Importance-sample the target; return the mixture used, the draws and ln of their weights."""
     mixture = Mixture(found, settings.box, 1)
     return mixture, *mixture.importance_sample(target, MIN_SCAN + 64 * len(found), settings.rng)
 
 
-def weigh(target: Density, found: list[Component], settings: Settings) -> tuple[Mixture, Array]:
+def weigh(target: Density, found: Components, settings: Settings) -> tuple[Mixture, Array]:
     """Return components weighted by their true mass, and walkers shared out likewise."""
     rng = settings.rng
     mixture, draws, log_weights = draw(target, found, settings)
