@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import gammainc, gammaln, log_ndtr
 from scipy.stats import binom, norm, truncnorm
 
 import selection_tutorial as st
@@ -88,6 +88,26 @@ def ridge(rng: np.random.Generator, banked: bool, cut: float = 90, least_mu: flo
     return Case(({"x": x}, _normal, efficiency), bounds, mu[:, 0], np.logaddexp.reduce(heights, 1))
 
 
+def delays(rng: np.random.Generator) -> Case:
+    """Gamma delays, seen only if they are short, leave a curved ridge towards a large scale."""
+    bounds, longest = {"scale": (0.3, 30.0), "shape": (0.3, 20.0)}, 16
+    x = rng.gamma(3, 3, 1000)
+    x = x[x < longest][:120]
+
+    def density(data: Any, shape: Array, scale: Array) -> Array:
+        y = data["x"] / scale
+        return (shape - 1) * np.log(y) - y - np.log(scale) - gammaln(shape)
+
+    def efficiency(data: Any, shape: Array, scale: Array) -> Array:
+        return np.log(gammainc(shape, longest / scale))
+
+    scale, shape = _midpoints(*bounds["scale"], 2000)[:, None], _midpoints(*bounds["shape"], 1000)
+    each = (shape - 1) * np.log(x).mean() - x.mean() / scale - shape * np.log(scale)
+    heights = len(x) * (each - gammaln(shape) - efficiency(None, shape, scale))
+    log_mass = np.logaddexp.reduce(heights, 1)
+    return Case(({"x": x}, density, efficiency), bounds, scale[:, 0], log_mass)
+
+
 def raised_mode(rng: np.random.Generator) -> Case:
     """A second mode is lower by 40 until the efficiency is allowed for."""
     x, grid = rng.normal(3, 1, 50), _midpoints(-9, 9, 4000)
@@ -110,6 +130,7 @@ CASES: dict[str, Callable[[np.random.Generator], Case]] = {
     "A black box: the same ridge": partial(ridge, banked=False),
     "A bank: a far tail that can set the width": partial(ridge, banked=True, cut=85, least_mu=-500),
     "A black box: the same tail": partial(ridge, banked=False, cut=85, least_mu=-500),
+    "A black box: the curved ridge of cut-off delays": delays,
     "A black box: a mode that it raises": raised_mode,
 }
 
@@ -135,7 +156,7 @@ def judge(make: Callable[[np.random.Generator], Case], rng: np.random.Generator)
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.hidden_mass", description=__doc__)
-    parser.add_argument("--repeats", type=int, default=100, help="data sets of each kind")
+    parser.add_argument("--repeats", type=int, default=300, help="data sets of each kind")
     parser.add_argument("--jobs", type=int, default=1, help="worker processes")
     options, rows = parser.parse_args(), []
     for label, make in CASES.items():
@@ -144,14 +165,16 @@ def main() -> None:
         )
         fell_back, hidden, widths = np.array(results).T
         counts = [f"{each:.0f}" for each in (len(widths), fell_back.sum(), hidden.sum())]
-        rows.append([label, *counts, "{:.2f} to {:.2f}".format(*np.quantile(widths, [0.05, 0.95]))])
+        ranges = np.quantile(widths, [[0.05, 0.95], [0, 1]])
+        rows.append([label, *counts, *(f"{low:.2f} to {high:.2f}" for low, high in ranges)])
         print(*rows[-1], sep=" | ", flush=True)
     header = [
         "Posterior",
         "Data sets",
         "Fell back",
         "Mass hidden",
-        "Width over exact (90% of fits)",
+        "Width over exact: 90% of fits",
+        "All fits",
     ]
     RESULT.write_text(table(header, rows) + "\n", encoding="utf-8")
 

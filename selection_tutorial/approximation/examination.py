@@ -20,7 +20,7 @@ from ..helpers.precision import Array, kish_fraction
 from ..likelihood import PRIOR, total_of
 from ..sampler import Components, Density, Settings, anneal, cloud_size, draw, resample
 from .interpolation import Region
-from .stand_in import GaveUp, Learner, StandIn
+from .stand_in import FALSE_PEAK, GaveUp, Learner, StandIn
 
 OVERLAP = 0.2  # The Kish fraction with which a flattened normal reweights to the normal itself.
 FLATTEST = 0.2  # A power. It makes a tail that is down by e^15 look as if it were down by e^3.
@@ -93,24 +93,25 @@ def examine(learner: Learner, stand_in: StandIn, found: Components, rivals: Arra
 
 
 def with_tails(verdict: Verdict, learner: Learner, stand_in: StandIn, region: Region) -> Verdict:
-    """Add every known place that could matter to a width, and mark those that may be hidden."""
+    """Add every known place that could matter to a width, and mark those that are in doubt."""
     # The accurate terms give the widths, since a bump that the stand-in made up would inflate them.
     heights = total_of(learner.parts)
     level = min(heights.max() - len(region.sd) - 1, np.sort(heights)[-LEAST_CORE])
     core = learner.settings.rng.permutation(learner.positions[heights >= level])
     heights = np.append(heights, learner.study(np.array([*_crests(stand_in, core)])))
 
-    depths = heights.max() - heights
-    z = np.abs((learner.positions - core.mean(axis=0)) / core.std(axis=0)).max(axis=1)
-    if z[depths < NOTABLE].max() > TOO_FAR:
+    known, heights = learner.positions[heights > -np.inf], heights[heights > -np.inf]
+    z = np.abs((known - core.mean(axis=0)) / core.std(axis=0)).max(axis=1)
+    if z[heights > heights.max() - NOTABLE].max() > TOO_FAR:
         raise GaveUp("a tail or a mode lies too far out for the stand-in of a black box to follow")
     # A stretch at z is about z long, and counts z² times in the variance.
-    matters = depths < SLIGHT + 3 * np.log(np.clip(z, 1, TOO_FAR))
-    places = learner.positions[matters]
-    excess = heights[matters] - stand_in(places) - verdict.typical_miss
-    doubted = (excess > MAX_MISS) | (region.reach(places).round(6) > 1)
-    hidden = np.vstack([verdict.hidden, places[doubted]])
-    return verdict._replace(cloud=np.vstack([verdict.cloud, places]), hidden=hidden)
+    floor = heights.max() - SLIGHT - 3 * np.log(np.clip(z, 1, TOO_FAR))
+    excess = heights - stand_in(known) - verdict.typical_miss
+    missed = (heights > floor) & ((excess > MAX_MISS) | (region.reach(known).round(6) > 1))
+    # A ridge that the stand-in made up may have led the probes away from the real one.
+    made_up = (heights - excess > floor) & (excess < -FALSE_PEAK)
+    hidden = np.vstack([verdict.hidden, known[missed | made_up]])
+    return verdict._replace(cloud=np.vstack([verdict.cloud, known[heights > floor]]), hidden=hidden)
 
 
 def _crests(stand_in: StandIn, core: Array) -> Iterator[Array]:

@@ -15,7 +15,7 @@ from .short_sum import ROWS_OF_BANK, ROWS_OF_OBJECT, RememberingSum
 
 BLOCK = 16  # Points at a time, so that the last digits do not depend on the number of workers.
 BESIDE_BLACK_BOX = 0.01  # A stand-in's relative cost. Whoever asks for one has a costly box.
-FALSE_PEAK = 5  # In ln p. A stand-in that overrates its own posterior by more has made it up.
+FALSE_PEAK = 5  # In ln p. A stand-in that overrates a peak or a ridge by more has made it up.
 
 # Called as f(positions, power=1), it returns ln of the stand-in posterior to that power.
 StandIn = Function

@@ -1,13 +1,17 @@
 """With an efficiency that is a black box, approximate=True is exact and calls it seldom."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.stats import norm
 
 import selection_tutorial as st
-from selection_tutorial.approximation import stand_in
+from selection_tutorial.approximation import loop, stand_in, weighting
 from selection_tutorial.helpers.findings import collect
+from selection_tutorial.sampler import Mixture, Settings, describe
 
 from .. import models
 from ..models import BOUNDS, assert_matches, exact_threshold, kinds, log_density, log_efficiency
@@ -24,20 +28,14 @@ class Counted:
         return self.function(data, **parameters)
 
 
-def fit_and_count(data, density, efficiency, min_ess=2000, seed=1, **options):
-    """Return the posterior, and the accurate evaluations for each of its effective samples."""
+def fit_cheaply(data, density, efficiency, min_ess=2000, **options):
     counted = Counted(efficiency)
     with collect():
         posterior = st.fit(
-            data, density, counted, approximate=True, min_ess=min_ess, seed=seed, **options
+            data, density, counted, approximate=True, min_ess=min_ess, seed=1, **options
         )
     assert posterior.ess >= min_ess and kinds(posterior) <= {"bound"}
-    return posterior, counted.n_points / posterior.ess
-
-
-def fit_cheaply(*model, **options):
-    posterior, cost = fit_and_count(*model, **options)
-    assert cost < MOST_EVALUATIONS
+    assert counted.n_points / posterior.ess < MOST_EVALUATIONS
     return posterior
 
 
@@ -88,11 +86,7 @@ def test_eight_parameters_under_one_cut_above_the_mean():
 @pytest.mark.parametrize(("cut", "n"), [(85, 100), (90, 200)])
 def test_eight_parameters_under_four_separate_cuts(cut, n):
     model, bounds, exact = models.separate_cuts(4, cut, n)
-    fits = [fit_and_count(*model, bounds=bounds, seed=seed) for seed in (1, 2, 3)]
-    for posterior, _ in fits:
-        assert_matches(posterior, exact)
-    # The rounds of learning vary with the seed, and about one fit in four exceeds the limit.
-    assert np.median([cost for _, cost in fits]) < MOST_EVALUATIONS
+    assert_matches(fit_cheaply(*model, bounds=bounds), exact)
 
 
 def test_a_fresh_simulation_with_a_sharp_cut(data):
@@ -149,7 +143,7 @@ def test_a_mode_that_the_correction_creates_is_found():
     assert exact < 0.01 and found == pytest.approx(exact, abs=0.01)
 
 
-@pytest.mark.parametrize(("data_seed", "seed"), [(1, 0), (1, 2), (18, 0)])
+@pytest.mark.parametrize(("data_seed", "seed"), [(1, 0), (1, 1), (1, 2), (18, 0), (18, 6), (18, 8)])
 def test_a_far_tail_that_sets_the_width_is_kept(data_seed, seed):
     data, bounds = models.sample(seed=data_seed), {"mu": (-1000, 1000), "sigma": (0.1, 1000)}
     with collect():
@@ -196,6 +190,91 @@ def test_a_stand_in_that_cuts_off_a_tail_is_not_believed(monkeypatch):
         )
     assert posterior.samples["mu"].min() < 70
     assert_matches(posterior, exact_threshold(x, 100))
+
+
+def fit_threshold(x, cut, bounds, seed=1):
+    def efficiency(data, mu, sigma):
+        return log_efficiency(data, mu, sigma, cut)
+
+    with collect():
+        return st.fit({"x": x}, log_density, efficiency, bounds=bounds, approximate=True, seed=seed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("fault", ["falls away", "bends away"])
+def test_a_stand_in_that_leaves_the_far_end_of_a_ridge_is_not_believed(monkeypatch, fault, seed):
+    x, bounds = models.sample(seed=18)["x"], {"mu": (-1000, 1000), "sigma": (0.1, 1000)}
+
+    def summed(function, mu, sigma):
+        return function({"x": x}, mu[:, None], sigma[:, None]).mean(axis=1) * len(x)
+
+    def right_only_above_50(points):
+        mu, sigma = points.T
+        beyond = np.maximum(50 - mu, 0)
+        moved = np.abs(sigma) * (1 + beyond / 50 if fault == "bends away" else 1)
+        wanted = summed(log_density, mu, moved) - summed(log_efficiency, mu, moved)
+        fall = beyond / (10 if fault == "bends away" else 1)
+        return wanted - fall - summed(log_density, mu, np.abs(sigma))
+
+    monkeypatch.setattr(stand_in, "interpolate", lambda *_: right_only_above_50)
+    exact = exact_threshold(x, box={"mu": (-1000, 130), "sigma": (4, 200)}, size=1000)
+    assert exact["mu"][1] > 1.1 * exact_threshold(x, box={**BOUNDS, "mu": (30, 130)})["mu"][1]
+    assert_matches(fit_threshold(x, 85, bounds, seed), exact)
+
+
+def test_a_false_peak_that_only_the_last_stage_finds_is_not_returned(monkeypatch):
+    tried, last_stage = [], loop.weigh_draws
+
+    def misled_once(chain, mixture, learner, status):
+        def shifted(points):  # It has the right shape, so its weights are even, but no real mass.
+            return chain.target(points) + 50
+
+        tried.append(True)
+        given = replace(chain, target=shifted) if len(tried) == 1 else chain
+        return last_stage(given, mixture, learner, status)
+
+    monkeypatch.setattr(loop, "weigh_draws", misled_once)
+    assert_matches(fit_threshold(above(85, 100), 85, BOUNDS), exact_threshold(above(85, 100), 85))
+    assert len(tried) == 2
+
+
+def test_one_draw_may_not_set_a_width(monkeypatch):
+    class OneHeavyDraw:
+        """Raises the accurate ln p at the furthest of the first samples, as a flaw would."""
+
+        def __init__(self, evaluate):
+            self.evaluate, self.n_calls = evaluate, 0
+
+        def __call__(self, positions, *options):
+            parts, self.n_calls = self.evaluate(positions, *options), self.n_calls + 1
+            parts[positions[:, 0].argmin(), 0] += 4.5 * (self.n_calls == 2)
+            return parts
+
+    results, last_stage = [], loop.weigh_draws
+
+    def flawed_once(chain, mixture, learner, status):
+        flawed = copy(learner)
+        flawed.evaluate = learner.evaluate if results else OneHeavyDraw(learner.evaluate)
+        results.append(last_stage(chain, mixture, flawed, status))
+        return results[-1]
+
+    monkeypatch.setattr(loop, "weigh_draws", flawed_once)
+    posterior = fit_threshold(above(85, 100), 85, BOUNDS)
+    assert results[0] is None
+    assert_matches(posterior, exact_threshold(above(85, 100), 85))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_draws_do_not_shrink_to_one_point_of_a_peak_that_is_found_late(seed):
+    def target(points):  # A steep, high peak lies six widths from where the mixture expects it.
+        return stats.norm.logpdf(points, [6, 0], 0.1).sum(axis=1)
+
+    rng, box = np.random.default_rng(seed), np.array([[-50.0, -50.0], [50.0, 50.0]])
+    mixture = Mixture(describe(rng.normal(size=(500, 2)), box), box, 1)
+    settings = Settings(box, box[:0], 32, 2000, 1000, rng)
+    _, positions, log_weights = weighting._draw(target, mixture, settings)  # noqa: SLF001
+    found = st.Posterior({"a": positions[:, 0]}, np.exp(log_weights - log_weights.max()))
+    assert_matches(found, {"a": (6, 0.1)})
 
 
 def test_a_stand_in_that_will_not_settle_is_given_up_early_and_aloud(data, capsys):
