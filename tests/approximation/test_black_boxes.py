@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from scipy.stats import norm
 
 import selection_tutorial as st
@@ -220,6 +220,24 @@ def test_a_stand_in_that_leaves_the_far_end_of_a_ridge_is_not_believed(monkeypat
     exact = exact_threshold(x, box={"mu": (-1000, 130), "sigma": (4, 200)}, size=1000)
     assert exact["mu"][1] > 1.1 * exact_threshold(x, box={**BOUNDS, "mu": (30, 130)})["mu"][1]
     assert_matches(fit_threshold(x, 85, bounds, seed), exact)
+
+
+def test_the_curved_ridge_of_delays_that_are_cut_off_keeps_its_width():
+    def density(data, k, s):
+        return (k - 1) * np.log(data["x"]) - data["x"] / s - k * np.log(s) - special.gammaln(k)
+
+    def efficiency(data, k, s):
+        return np.log(special.gammainc(k, 16 / s))
+
+    # With these data a polynomial is apt to bend away from the ridge, and to lead the probes along.
+    x = np.random.default_rng([36, 3]).gamma(3, 3, 2000)
+    data, bounds = {"x": x[x < 16][:120]}, {"k": (0.3, 20), "s": (0.3, 200)}
+    with collect():
+        posterior = st.fit(data, density, efficiency, bounds=bounds, approximate=True, seed=36)
+    k, s = np.linspace(0.3, 20, 300)[:, None], np.linspace(0.3, 200, 2000)
+    heights = np.array([(density(data, k, at) - efficiency(data, k, at)).sum(axis=1) for at in s])
+    exact = st.Posterior({"s": s}, np.exp(heights - heights.max()).sum(axis=1))
+    assert_matches(posterior, {"s": (exact.mean("s"), exact.std("s"))})
 
 
 def test_a_false_peak_that_only_the_last_stage_finds_is_not_returned(monkeypatch):
