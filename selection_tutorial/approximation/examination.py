@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ..helpers.precision import Array, kish_fraction
+from ..helpers.precision import Array, kish_fraction, standardise
 from ..likelihood import PRIOR, total_of
 from ..sampler import Components, Density, Settings, anneal, cloud_size, draw, resample
 from .interpolation import Region
@@ -38,7 +38,7 @@ N_ACROSS, BROADER = 128, 1.5  # The points of a slice, and their spread: a ridge
 
 
 class Verdict(NamedTuple):
-    cloud: Array  # Follows the flattened stand-in.
+    cloud: Array  # Follows the flattened stand-in; `with_tails` adds known places.
     kish_fraction: float  # That the stand-in's samples would have.
     typical_miss: float  # The median of ln p minus the stand-in, over its posterior.
     hidden: Array  # The known places at which the stand-in may be hiding mass.
@@ -107,7 +107,7 @@ def with_tails(verdict: Verdict, learner: Learner, stand_in: StandIn, region: Re
     # A stretch at z is about z long, and counts z² times in the variance.
     floor = heights.max() - SLIGHT - 3 * np.log(np.clip(z, 1, TOO_FAR))
     excess = heights - stand_in(known) - verdict.typical_miss
-    missed = (heights > floor) & ((excess > MAX_MISS) | (region.reach(known).round(6) > 1))
+    missed = (heights > floor) & ((excess > MAX_MISS) | ~region.holds(known))
     # A ridge that the stand-in made up may have led the probes away from the real one.
     made_up = (heights - excess > floor) & (excess < -FALSE_PEAK)
     hidden = np.vstack([verdict.hidden, known[missed | made_up]])
@@ -117,7 +117,7 @@ def with_tails(verdict: Verdict, learner: Learner, stand_in: StandIn, region: Re
 def _crests(stand_in: StandIn, core: Array) -> Iterator[Array]:
     """Yield probes in both directions of every parameter, until the stand-in has faded."""
     heights, offsets = stand_in(core), core - core.mean(axis=0)
-    for z, sign in product((offsets / core.std(axis=0)).T, (-1, 1)):
+    for z, sign in product(standardise(core).T, (-1, 1)):
         along = z @ offsets / len(z)  # How all the parameters move as this one moves by its width.
         across = BROADER * (offsets - np.outer(z, along))[:N_ACROSS]
         here, heading, length = core[heights.argmax()], sign * along, 2 * SHORTEST

@@ -9,7 +9,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
-from ..inputs import Array
+from ..helpers import Array, Mask
 from ..sampler import Density, inside
 
 BEYOND_CLOUD = 1.5  # The region is this much larger than the cloud, so that the cloud can move.
@@ -47,6 +47,10 @@ class Region:
         in_box = (offsets[:, None] / self.sides).max(axis=(1, 2))
         return np.maximum(in_ellipsoid, in_box) / BEYOND_CLOUD
 
+    def holds(self, positions: Array) -> Mask:
+        """Mark the positions inside. Many lie on the edge, where rounding must not decide."""
+        return self.reach(positions).round(6) <= 1
+
     def around(self, cloud: Array, rng: np.random.Generator) -> Array:
         """Scatter points out to the edge. Where it has none, a polynomial may make up a peak."""
         return self.nearest(rng.normal(cloud, 2 * self.sd))[0]
@@ -60,9 +64,7 @@ class Region:
 
 def interpolate(region: Region, values: Array, positions: Array, heights: Array) -> Density:
     """Return a function that follows ``values``, most closely where ``heights`` are greatest."""
-    # Many points lie exactly on the edge, and a processor's last digits must not exclude them.
-    near = np.isfinite(heights) & (region.reach(positions).round(6) <= 1)
-    rows = np.flatnonzero(near)[-MAX_POINTS:]
+    rows = np.flatnonzero(np.isfinite(heights) & region.holds(positions))[-MAX_POINTS:]
     weights = (1 + (heights[rows].max() - heights[rows]) / DISTANT) ** -2
     polynomial = fit_polynomial(region.scores(positions[rows]), values[rows], weights)
     return lambda points: polynomial(region.scores(points))

@@ -69,9 +69,9 @@ class SimulationBank:
         self.n_selected = len(self._log_weight)
         self.n_generated = check_count("n_generated", n_generated)
         if self.n_generated < self.n_selected:
-            cause = f"n_generated={self.n_generated} is less than the {self.n_selected} events"
             raise ValueError(
-                f"{cause} given. Count every event that was generated, selected or not."
+                f"n_generated={self.n_generated} is less than the {self.n_selected} events given. "
+                "Count every event that was generated, selected or not."
             )
         self._design = design or _outside_design(self.n_selected)
 

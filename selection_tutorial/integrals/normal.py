@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from ..inputs import Array
-from ..inputs.units import in_one_unit
+from ..inputs import Array, units
 
 
 def log_normal_mass(
@@ -26,7 +25,7 @@ def log_normal_mass(
     numpy.ndarray
         The natural logarithm of the probability; ``-inf`` where the limits are equal.
     """
-    numbers = in_one_unit("log_normal_mass", lower=lower, upper=upper, mu=mu, sigma=sigma)
+    numbers = units.in_one_unit("log_normal_mass", lower=lower, upper=upper, mu=mu, sigma=sigma)
     lower, upper, mu, sigma = (np.asarray(each, dtype=float) for each in numbers)
     if not (sigma > 0).all():
         raise ValueError("log_normal_mass needs sigma > 0. Check the bounds on sigma.")

@@ -39,6 +39,14 @@ def fit_cheaply(data, density, efficiency, min_ess=2000, **options):
     return posterior
 
 
+def fit_threshold(x, cut, bounds, seed=1):
+    def efficiency(data, mu, sigma):
+        return log_efficiency(data, mu, sigma, cut)
+
+    with collect():
+        return st.fit({"x": x}, log_density, efficiency, bounds=bounds, approximate=True, seed=seed)
+
+
 def above(cut, n, seed=0):
     return stats.truncnorm((cut - 100) / 10, np.inf, 100, 10).rvs(n, random_state=seed)
 
@@ -146,10 +154,7 @@ def test_a_mode_that_the_correction_creates_is_found():
 @pytest.mark.parametrize(("data_seed", "seed"), [(1, 0), (1, 1), (1, 2), (18, 0), (18, 6), (18, 8)])
 def test_a_far_tail_that_sets_the_width_is_kept(data_seed, seed):
     data, bounds = models.sample(seed=data_seed), {"mu": (-1000, 1000), "sigma": (0.1, 1000)}
-    with collect():
-        posterior = st.fit(
-            data, log_density, log_efficiency, bounds=bounds, approximate=True, seed=seed
-        )
+    posterior = fit_threshold(data["x"], 85, bounds, seed)
     exact = exact_threshold(data["x"], box={"mu": (-1000, 130), "sigma": (4, 200)}, size=1000)
     widening = exact["mu"][1] / exact_threshold(data["x"])["mu"][1]
     assert widening > 1.1
@@ -158,14 +163,8 @@ def test_a_far_tail_that_sets_the_width_is_kept(data_seed, seed):
 
 @pytest.mark.parametrize(("data_seed", "seed"), [(16, 111), (41, 41)])
 def test_a_long_thin_ridge_keeps_its_width(data_seed, seed):
-    def efficiency(data, mu, sigma):
-        return log_efficiency(data, mu, sigma, 110)
-
     x = above(110, 1000, data_seed)
-    with collect():
-        posterior = st.fit(
-            {"x": x}, log_density, efficiency, bounds=BOUNDS, approximate=True, seed=seed
-        )
+    posterior = fit_threshold(x, 110, BOUNDS, seed)
     assert posterior.pareto_k is not None
     assert_matches(posterior, exact_threshold(x, 110))
 
@@ -179,25 +178,9 @@ def test_a_stand_in_that_cuts_off_a_tail_is_not_believed(monkeypatch):
 
     monkeypatch.setattr(stand_in, "interpolate", cut_short)
     x = above(100, 100)
-    with collect():
-        posterior = st.fit(
-            {"x": x},
-            log_density,
-            lambda data, mu, sigma: log_efficiency(data, mu, sigma, 100),
-            bounds=BOUNDS,
-            approximate=True,
-            seed=1,
-        )
+    posterior = fit_threshold(x, 100, BOUNDS)
     assert posterior.samples["mu"].min() < 70
     assert_matches(posterior, exact_threshold(x, 100))
-
-
-def fit_threshold(x, cut, bounds, seed=1):
-    def efficiency(data, mu, sigma):
-        return log_efficiency(data, mu, sigma, cut)
-
-    with collect():
-        return st.fit({"x": x}, log_density, efficiency, bounds=bounds, approximate=True, seed=seed)
 
 
 @pytest.mark.parametrize("seed", range(4))
