@@ -64,8 +64,10 @@ class Posterior:
         across the posterior (root mean square). It is 0 if every term is analytic.
     findings : tuple
         The doubts that were raised as warnings, each with a ``kind`` and a ``message``.
-    log_evidence, log_evidence_error : float or None
-        ln Z and its standard error, if `fit` was asked for them.
+    log_evidence : float or None
+        ln Z, if `fit` was asked for it.
+    log_evidence_error : float or None
+        Its standard error.
     """
 
     samples: Any
